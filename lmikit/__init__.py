@@ -1,0 +1,3 @@
+from lmikit.errors import LmiError
+
+__all__ = ["LmiError"]

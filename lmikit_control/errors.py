@@ -1,0 +1,15 @@
+"""The exceptions that lmikit_control raises on bad input."""
+
+from lmikit import LmiError
+
+
+class DataError(LmiError, ValueError):
+    """Measurements, or the file that holds them, cannot be used as given."""
+
+
+class NoiseError(LmiError, ValueError):
+    """A noise model is malformed or does not fit the data."""
+
+
+class CertificateError(LmiError, ValueError):
+    """A certificate cannot be written or read."""
