@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from lmikit_control.files.log import GAP_ADVICE
 from lmikit_control.files.selection import quote
 
-_SPELLINGS = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "D": "e", "d": "e", "\u200b": None, "\ufeff": None}
-)
+_SPELLINGS = str.maketrans("\u2212\u2013－＋．Dd", "---+.ee", "\u200b\ufeff")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,'’\u00a0\u202f])\d{3}(?:\1\d{3})*(\.\d+)?"),

@@ -59,11 +59,8 @@ def _notation(file: TextFile, table: Table, chosen: Sequence[int], stated: str |
                 cells = split(text, table.delimiter)
                 yield number, [cells[index] for index in columns if index < len(cells)]
 
-    try:
-        return choose_notation(cells_of(chosen), table.delimiter, stated)
-    except DataError:
-        # The other columns may show which mark this file uses.
-        return choose_notation(cells_of(table.shape.numeric), table.delimiter, stated)
+    others = islice(cells_of(table.shape.numeric), HEAD_LINES)
+    return choose_notation(cells_of(chosen), others, table.delimiter, stated)
 
 
 def _require_continuity(file: TextFile, samples: Samples) -> None:

@@ -10,6 +10,8 @@ from lmikit_control.errors import DataError
 from lmikit_control.files.cells import COMMA, POINT, Notation, fits_either_mark, holds_number
 from lmikit_control.files.selection import quote
 
+NumberedCells = Iterable[tuple[int, Sequence[str]]]
+
 BLANKS = " "  # As a delimiter: any run of white space.
 PEEK_CHARACTERS = 2000
 
@@ -70,7 +72,7 @@ def choose_delimiter(head: Sequence[str], stated: str | None) -> str:
     if numbers[BLANKS] >= 2 and all(map(_commas_are_inside_numbers, witnesses)):
         numbers[","] = 0
     if _tabs_only_align(witnesses):
-        numbers["\t"] = 0
+        return BLANKS
     present = [mark for mark in numbers if any(mark in text for text in witnesses)]
     for enough in (2, 1):
         for delimiter in present:
@@ -80,32 +82,37 @@ def choose_delimiter(head: Sequence[str], stated: str | None) -> str:
 
 
 def choose_notation(
-    rows: Iterable[tuple[int, Sequence[str]]], delimiter: str, stated: str | None
+    chosen: NumberedCells, others: NumberedCells, delimiter: str, stated: str | None
 ) -> Notation:
-    """Let the numbers that only one mark explains vote; `rows` holds line numbers and cells."""
+    """Go by the chosen cells, and by the others if those fit either mark, as "1.250" does."""
     if stated:
         return Notation(stated, stated=True)
-    votes: Counter[str] = Counter()
-    doubtful: dict[str, tuple[int, str]] = {}
-    for number, cells in rows:
-        for cell in cells:
-            if "." not in cell and "," not in cell:
-                continue
-            if fits_either_mark(cell):
-                doubtful.setdefault("," if "," in cell else ".", (number, cell))
-            elif (point := POINT.parse(cell) is not None) != (COMMA.parse(cell) is not None):
-                votes["." if point else ","] += 1
-            if votes.total() >= _VOTES_NEEDED:
-                return Notation(votes.most_common(1)[0][0])
-    if votes:
-        return Notation(votes.most_common(1)[0][0])
-    if "," in doubtful and delimiter != ";":
+    mark, doubtful = _vote(chosen)
+    if not mark and doubtful:
+        mark, _ = _vote(others)
+    if not mark and "," in doubtful and delimiter != ";":
         number, cell = doubtful[","]
         raise DataError(
             f"line {number}: the comma in {quote(cell.strip())} could set off decimals or "
             "thousands; pass --decimal , or --decimal . to name the decimal mark"
         )
-    return Notation("," if "," in doubtful else ".")
+    return Notation(mark or ("," if "," in doubtful else "."))
+
+
+def _vote(rows: NumberedCells) -> tuple[str | None, dict[str, tuple[int, str]]]:
+    """The mark that most numbers need, and for each mark the first number that left doubt."""
+    votes: Counter[str] = Counter()
+    doubtful: dict[str, tuple[int, str]] = {}
+    for number, cell in ((number, cell) for number, cells in rows for cell in cells):
+        if "." not in cell and "," not in cell:
+            continue
+        if fits_either_mark(cell):
+            doubtful.setdefault("," if "," in cell else ".", (number, cell))
+        elif (point := POINT.parse(cell) is not None) != (COMMA.parse(cell) is not None):
+            votes["." if point else ","] += 1
+            if votes.total() == _VOTES_NEEDED:
+                break
+    return (votes.most_common(1)[0][0] if votes else None), doubtful
 
 
 def _commas_are_inside_numbers(text: str) -> bool:
@@ -115,4 +122,6 @@ def _commas_are_inside_numbers(text: str) -> bool:
 def _tabs_only_align(texts: Sequence[str]) -> bool:
     """Whether rows with equally many values use unequally many tabs between them."""
     tabs = {text.rstrip().count("\t") for text in texts}
-    return len(tabs) > 1 and len({len(text.split()) for text in texts}) == 1
+    rows = [text.split() for text in texts]
+    regular = len(set(map(len, rows))) == 1
+    return len(tabs) > 1 and regular and all(holds_number(cell) for row in rows for cell in row)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from statistics import mode
 
 from lmikit_control.errors import DataError
 from lmikit_control.files.cells import POINT, holds_number, is_word
@@ -20,11 +21,15 @@ _ROWS_STUDIED = 200
 
 @dataclass(frozen=True)
 class Table:
-    """Where the samples of a file with a channel in each column are."""
+    """Where the samples of a file with a channel in each column are.
+
+    `usual_cells` counts the empty cells at the end of a row too, which `shape` does not.
+    """
 
     names: list[str]
     first_line: int
     shape: RowShape
+    usual_cells: int
     delimiter: str
 
 
@@ -68,7 +73,10 @@ def find_table(head: Sequence[Line], delimiter: str, request: Request) -> Table:
         start = next((n for n in above if shape.resembles(rows[n], prose)), first_whole)
         _require_sample([cells for n, cells in rows.items() if n >= start], start, shape)
         names = []
-    return Table(names + [""] * (shape.width - len(names)), start, shape, delimiter)
+    counts = {n: len(split(text, delimiter)) for n, text in head if n >= start and n in rows}
+    usual = mode(counts.values())
+    width = max(shape.width, *(len(rows[n]) for n, count in counts.items() if count == usual))
+    return Table(names + [""] * (width - len(names)), start, shape, usual, delimiter)
 
 
 def _as_header(line: Line, delimiter: str, shape: RowShape, request: Request) -> _Candidate | None:

@@ -59,9 +59,9 @@ def find_rows(lines: Sequence[Line], delimiter: str) -> Rows:
 
 def has_channels_in_rows(rows: Rows, request: Request) -> bool:
     """Decide by where the names are, and without names by the shape."""
-    if not rows.starts:
+    if not rows.starts or (request.names and not rows.labels):
         return False
-    if any(request.count_found(cells[1:]) for cells in rows.starts):
+    if any(request.count_found(cells[rows.labels :]) for cells in rows.starts):
         return False
     if rows.labels and request.count_found(rows.names):
         return True
@@ -82,7 +82,8 @@ def read_rows(rows: Rows, request: Request, decimal: str | None) -> Log:
     count = len(chosen) * len(split(chosen[0][1], rows.delimiter))
     lmikit.require_memory(count * BYTES_PER_VALUE, f"a log of {count:,} values")
     cells = ((number, split(text, rows.delimiter)[rows.labels :]) for number, text in chosen)
-    notation = choose_notation(cells, rows.delimiter, decimal)
+    others = ((line[0], start) for line, start in zip(rows.lines, rows.starts, strict=True))
+    notation = choose_notation(cells, others, rows.delimiter, decimal)
     channels = [_channel(rows, index, notation) for index in signals + inputs]
     return assemble(channels[: len(signals)], channels[len(signals) :])
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lmikit_control.errors import DataError
-from lmikit_control.files.cells import Notation, holds_number, is_missing, is_word
+from lmikit_control.files.cells import Notation, holds_number, is_missing
 from lmikit_control.files.selection import describe, quote
 from lmikit_control.files.text.dialect import BLANKS, COMMENT, split, trim
 from lmikit_control.files.text.header import Table
@@ -15,7 +15,7 @@ from lmikit_control.files.text.source import Line
 
 _SUMMARY = r'\s*"?(?i:(grand |sub)?totals?|summe?|mean|average|avg|median|min|max|std|count)\b'
 _IS_SUMMARY = re.compile(_SUMMARY)
-_NEEDS_CARE = re.compile(rf"\n(?:[ \t]*[#%/]|{_SUMMARY})")
+_NEEDS_CARE = re.compile(rf"\n(?:[ \t\"]*[#%/]|{_SUMMARY})")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
@@ -47,15 +47,9 @@ class Samples:
         delimiter = self.table.delimiter
         texts = [text for _, text in block]
         joined = "\n" + "\n".join(texts)
-        if '"' in joined or _NEEDS_CARE.search(joined):
+        if _quotes_hide_separators(joined, delimiter) or _NEEDS_CARE.search(joined):
             return False
-        if delimiter == BLANKS:
-            widths = {len(text.split()) for text in texts}
-        else:
-            widths = {text.rstrip(delimiter + " ").count(delimiter) + 1 for text in texts}
-        if min(widths) < max(self.table.shape.required, 2) or max(widths) > len(self.table.names):
-            return False
-        if delimiter == BLANKS and (":" in joined or widths != {self.table.shape.width}):
+        if not self._are_regular(texts) or (delimiter == BLANKS and ":" in joined):
             return False
         if self.notation.decimal == ",":
             texts = joined[1:].translate(_SWAP_MARKS).split("\n")
@@ -65,6 +59,7 @@ class Samples:
                 delimiter=None if delimiter == BLANKS else delimiter,
                 usecols=self.signals + self.inputs,
                 comments=None,
+                quotechar='"',
                 ndmin=2,
             )
         except ValueError:
@@ -75,6 +70,17 @@ class Samples:
         self.values.frombytes(values.tobytes())
         self.lines.extend([number for number, _ in block])
         return True
+
+    def _are_regular(self, texts: Sequence[str]) -> bool:
+        table = self.table
+        if table.delimiter == BLANKS:
+            return {len(text.split()) for text in texts} == {table.shape.width}
+        if {text.count(table.delimiter) + 1 for text in texts} != {table.usual_cells}:
+            return False
+        padding = table.delimiter + " "
+        return table.usual_cells <= len(table.names) or all(
+            text.rstrip(padding).count(table.delimiter) < len(table.names) for text in texts
+        )
 
     def _add_line(self, number: int, text: str) -> None:
         table = self.table
@@ -94,7 +100,7 @@ class Samples:
         if (summary or None in values) and self._skip_other(number, text, trim(cells)):
             return
         self._resume()
-        if None in values or len(cells) != table.shape.width:
+        if None in values or not len(cells) == table.usual_cells <= len(table.names):
             self._check_row(number, cells, values)
         self.values.extend([np.nan if value is None else value for value in values])
         self.lines.append(number)
@@ -133,21 +139,13 @@ class Samples:
     def _check_row(self, number: int, cells: list[str], values: list[float | None]) -> None:
         """Refuse a faulty row, at once or, if it only lacks inputs, when another follows."""
         table = self.table
-        surplus = trim(cells[len(table.names) :])
-        short = len(cells) < table.shape.required
-        miscount = (
-            f"line {number} has {len(cells)} values where other rows have {table.shape.width}, so "
-            f"column {min(len(cells), table.shape.width) + 1} is {'missing' if short else 'extra'} "
-            "or the values have shifted; correct the row"
-        )
-        if surplus and (not is_word(surplus[0]) or table.shape.starts_with_word):
-            raise DataError(miscount)
-        if surplus and table.delimiter != BLANKS and any(map(holds_number, surplus)):
-            raise DataError(miscount)
-        # Blanks do not show which cell is absent, so the signals must come before any input.
-        shifted = table.delimiter == BLANKS and max(self.signals) > min(self.inputs)
-        if short and (None not in values or shifted):
-            raise DataError(miscount)
+        if self._may_have_shifted(cells, complete=None not in values):
+            fault = "missing" if len(cells) < table.usual_cells else "extra"
+            raise DataError(
+                f"line {number} has {len(cells)} values where other rows have "
+                f"{table.usual_cells}, so column {min(len(cells), table.usual_cells) + 1} is "
+                f"{fault} or the values have shifted; correct the row"
+            )
         for index, value in zip(self.signals + self.inputs, values, strict=True):
             if value is None:
                 cell = cells[index] if index < len(cells) else ""
@@ -156,3 +154,26 @@ class Samples:
                 if index in self.signals or not is_missing(cell):
                     raise DataError(fault)
                 self._fault_unless_last = self._fault_unless_last or fault
+
+    def _may_have_shifted(self, cells: list[str], complete: bool) -> bool:
+        """Whether a separator was lost or gained; a note more or less at the end is harmless."""
+        table, shape = self.table, self.table.shape
+        if len(cells) < table.usual_cells:
+            if complete:
+                return not shape.fits(cells)
+            # Blanks do not show which cell is absent, so the signals must come before any input.
+            return table.delimiter == BLANKS and max(self.signals) > min(self.inputs)
+        if len(cells) <= len(table.names) or (
+            len(cells) == table.usual_cells and len(trim(cells)) <= len(table.names)
+        ):
+            return False
+        rest = trim(cells[shape.required :])
+        return bool(rest) and (holds_number(rest[0]) or not shape.fits(cells))
+
+
+def _quotes_hide_separators(text: str, delimiter: str) -> bool:
+    """Whether counting delimiters would miscount the cells."""
+    if '"' not in text:
+        return False
+    quoted = "".join(f"{text}\n".split('"')[1::2])
+    return delimiter == BLANKS or delimiter in quoted or "\n" in quoted

@@ -37,7 +37,7 @@ class RowShape:
         words = sum(map(is_word, filled))
         if not words:
             lone_date = len(filled) == 1 and parse_timestamp(filled[0]) is not None
-            return not lone_date and any(cell.strip("-=_*~+|: ") for cell in filled)
+            return not lone_date and any(cell.strip("-=_*~+|:` ") for cell in filled)
         if prose:
             leads = holds_number(filled[0]) or any("." in c and holds_number(c) for c in filled)
             return len(cells) <= self.width and (numbers > words or (leads and numbers == words))
