@@ -1,0 +1,136 @@
+"""Symbolic sizes: integer polynomials in named dimensions."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import product
+from math import prod
+from numbers import Integral
+from typing import Any, TypeAlias
+
+from lmikit.errors import ShapeError
+
+_Powers: TypeAlias = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Dim:
+    """A size such as `n + m` or `(p + m) * L`. Make one with `dims`."""
+
+    terms: tuple[tuple[_Powers, int], ...]
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """The dimensions that this size depends on."""
+        return frozenset(name for powers, _ in self.terms for name in powers)
+
+    def __add__(self, other: Size) -> Size:
+        if not isinstance(other, Dim | Integral):
+            return NotImplemented
+        total = Counter(dict(self.terms))
+        total.update(dict(_terms(other)))
+        return _from_terms(total)
+
+    def __mul__(self, other: Size) -> Size:
+        if not isinstance(other, Dim | Integral):
+            return NotImplemented
+        total: Counter[_Powers] = Counter()
+        for (left, a), (right, b) in product(self.terms, _terms(other)):
+            total[tuple(sorted(left + right))] += a * b
+        return _from_terms(total)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Size:
+        return self * -1
+
+    def __sub__(self, other: Size) -> Size:
+        return self + -other
+
+    def __rsub__(self, other: Size) -> Size:
+        return -self + other
+
+    def __repr__(self) -> str:
+        parts = []
+        for powers, count in sorted(self.terms, key=lambda term: (term[1] < 0, not term[0])):
+            factors = ([str(abs(count))] if abs(count) != 1 or not powers else []) + list(powers)
+            parts.append(("-" if count < 0 else "+") + "*".join(factors))
+        return "".join(parts).lstrip("+")
+
+
+Size: TypeAlias = int | Dim
+Shape: TypeAlias = tuple[Size, Size]
+
+
+def dims(names: str) -> Any:
+    """Symbolic sizes, inferred from the data at `bind`: `n, m = dims("n m")`, `n = dims("n")`."""
+    words = names.replace(",", " ").split()
+    if not words or not all(word.isidentifier() for word in words):
+        raise ShapeError(f"dims takes names separated by blanks, such as 'n m', not {names!r}")
+    made = tuple(Dim((((word,), 1),)) for word in words)
+    return made[0] if len(made) == 1 else made
+
+
+def as_size(size: object) -> Size:
+    if isinstance(size, Dim):
+        return size
+    if isinstance(size, Integral) and not isinstance(size, bool) and int(size) >= 0:
+        return int(size)
+    raise ShapeError(f"a size is a whole number from 0 up or comes from lk.dims, not {size!r}")
+
+
+def resolve(size: Size, known: Mapping[str, int]) -> int:
+    if isinstance(size, int):
+        return size
+    return sum(count * prod([known[name] for name in powers]) for powers, count in size.terms)
+
+
+def substitute_dims(size: Size, known: Mapping[str, Size]) -> Size:
+    if isinstance(size, int):
+        return size
+    total: Size = 0
+    for powers, count in size.terms:
+        term: Size = count
+        for name in powers:
+            term = term * known.get(name, dims(name))
+        total = total + term
+    return total
+
+
+@lru_cache(maxsize=4096)
+def never_negative(size: Size) -> bool:
+    """Whether `size` ≥ 0 evidently holds for all dimensions from 1 up."""
+    if isinstance(size, int):
+        return size >= 0
+    shifted = substitute_dims(size, {name: dims(name) + 1 for name in size.names})
+    return all(count >= 0 for _, count in _terms(shifted))
+
+
+def offsets(sizes: tuple[Size, ...]) -> tuple[Size, ...]:
+    """Where each of consecutive blocks starts, and where the last one ends."""
+    edges: list[Size] = [0]
+    for size in sizes:
+        edges.append(edges[-1] + size)
+    return tuple(edges)
+
+
+def format_shape(shape: tuple[Size, ...]) -> str:
+    texts = (str(size) for size in shape)
+    return "×".join(
+        text if text.isalnum() or text.isidentifier() else f"({text})" for text in texts
+    )
+
+
+def _terms(size: Size) -> tuple[tuple[_Powers, int], ...]:
+    return size.terms if isinstance(size, Dim) else (((), int(size)),)
+
+
+def _from_terms(terms: Mapping[_Powers, int]) -> Size:
+    kept = tuple(sorted((powers, count) for powers, count in terms.items() if count))
+    if all(not powers for powers, _ in kept):
+        return sum(count for _, count in kept)
+    return Dim(kept)

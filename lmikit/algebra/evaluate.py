@@ -1,0 +1,106 @@
+"""One walk over a tree that serves every kind of number: floats, fractions, affine maps."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from itertools import accumulate
+from typing import Generic, Protocol, TypeVar
+
+from lmikit.algebra import nodes as n
+from lmikit.algebra.dims import Size, resolve
+from lmikit.algebra.printing import one_line
+from lmikit.arrays import Array
+from lmikit.errors import ModelError
+
+V = TypeVar("V")
+
+
+class Arithmetic(Protocol[V]):
+    """Matrices of one kind. Scalars are 1×1 matrices; `inverse` may raise `ZeroDivisionError`."""
+
+    def constant(self, value: Array) -> V: ...
+    def number(self, value: Fraction) -> V: ...
+    def identity(self, size: int) -> V: ...
+    def place(self, shape: tuple[int, int], parts: Sequence[tuple[int, int, V]]) -> V: ...
+    def window(self, value: V, top: int, left: int, height: int, width: int) -> V: ...
+    def add(self, terms: Sequence[V]) -> V: ...
+    def scale(self, scalar: V, value: V) -> V: ...
+    def matmul(self, left: V, right: V) -> V: ...
+    def scale_columns(self, value: V, weights: V) -> V: ...
+    def transpose(self, value: V) -> V: ...
+    def inverse(self, value: V) -> V: ...
+    def trace(self, value: V) -> V: ...
+    def rootdet(self, value: V) -> V: ...
+    def combine(self, node: n.Combination, weights: V) -> V: ...
+
+
+class SingularError(ModelError):
+    """An expression inverts a matrix whose value is singular."""
+
+
+class Evaluator(Generic[V]):
+    """Evaluates nodes at given values of their symbols, sharing common subexpressions."""
+
+    def __init__(
+        self, arithmetic: Arithmetic[V], values: Mapping[str, V], dims: Mapping[str, int]
+    ) -> None:
+        self.arithmetic, self.values, self._dims = arithmetic, dict(values), dims
+        self._done: dict[n.Node, V] = {}
+
+    def __call__(self, node: n.Node) -> V:
+        if type(node) is n.Symbol:
+            return self.values[node.name]
+        value = self._done.get(node)
+        if value is None:
+            value = self._done[node] = self._compute(node)
+        return value
+
+    def _size(self, size: Size) -> int:
+        return resolve(size, self._dims)
+
+    def _compute(self, node: n.Node) -> V:
+        do, size = self.arithmetic, self._size
+        match node:
+            case n.Product(right=n.Diag() as weights):  # never forms the diagonal matrix
+                return do.scale_columns(self(node.left), self(weights.arg))
+            case n.Product():
+                return do.matmul(self(node.left), self(node.right))
+            case n.Sum():
+                return do.add([self(term) for term in node.terms])
+            case n.Scaled():
+                return do.scale(self(node.left), self(node.right))
+            case n.Transpose():
+                return do.transpose(self(node.arg))
+            case n.Block():
+                tops = [0, *accumulate(map(size, node.heights))]
+                lefts = [0, *accumulate(map(size, node.widths))]
+                parts = [
+                    (tops[i], lefts[j], self(cell))
+                    for i, row in enumerate(node.cells)
+                    for j, cell in enumerate(row)
+                    if type(cell) is not n.Zero
+                ]
+                return do.place((tops[-1], lefts[-1]), parts)
+            case n.Number():
+                return do.number(node.value)
+            case n.Constant():
+                return do.constant(node.value)
+            case n.Identity():
+                return do.identity(size(node.shape[0]))
+            case n.Zero():
+                return do.place((size(node.shape[0]), size(node.shape[1])), [])
+            case n.Slice():
+                return do.window(self(node.arg), *map(size, (node.top, node.left, *node.shape)))
+            case n.Trace():
+                return do.trace(self(node.arg))
+            case n.Diag():
+                return do.scale_columns(do.identity(size(node.shape[0])), self(node.arg))
+            case n.Combination():
+                return do.combine(node, self(node.arg))
+            case n.RootDet():
+                return do.rootdet(self(node.arg))
+            case n.Inverse():
+                try:
+                    return do.inverse(self(node.arg))
+                except ZeroDivisionError:
+                    raise SingularError(f"{one_line(node.arg)} is singular here") from None
+        raise TypeError(type(node))

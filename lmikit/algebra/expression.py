@@ -1,0 +1,332 @@
+"""Expressions and the constraints that comparing them makes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import Any, NoReturn, Self
+
+from lmikit.algebra import build, printing
+from lmikit.algebra import nodes as n
+from lmikit.algebra.dims import Shape, format_shape
+from lmikit.algebra.evaluate import Evaluator
+from lmikit.algebra.floating import FLOATS
+from lmikit.algebra.inference import Signature
+from lmikit.algebra.normal import simplified
+from lmikit.algebra.symmetry import require_symmetric
+from lmikit.errors import ModelError, ShapeError
+
+_NUMPY_COUNTERPARTS = {"trace": "lk.trace", "transpose": ".T", "inv": ".inv()", "dot": "@"}
+
+
+class Displayed:
+    """Gives Jupyter the LaTeX of whatever has some."""
+
+    def latex(self) -> str:
+        """LaTeX for math mode, without the delimiters; it needs amsmath."""
+        raise NotImplementedError
+
+    def _repr_latex_(self) -> str:
+        return f"$$ {self.latex()} $$"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Expr(Displayed):
+    """An immutable matrix or scalar expression.
+
+    `@` multiplies matrices and `*` scales. `>` and `<` are strict matrix inequalities, `>>` and
+    `<<` non-strict ones; `>=` and `<=` compare scalars.
+    """
+
+    node: n.Node
+
+    # Makes an ndarray on the left hand the operation over to this class.
+    __array_ufunc__ = None
+
+    @property
+    def shape(self) -> Shape:
+        """Rows and columns, which may be symbolic."""
+        return self.node.shape
+
+    @property
+    def name(self) -> str:
+        """The name of a variable or parameter."""
+        if not isinstance(self.node, n.Symbol):
+            raise ModelError(
+                f"{printing.one_line(self.node)} is not a single variable or parameter"
+            )
+        return self.node.name
+
+    @property
+    def T(self) -> Expr:
+        """The transpose."""
+        return Expr(build.transpose(self.node))
+
+    @property
+    def variables(self) -> tuple[Expr, ...]:
+        """The variables that occur."""
+        return tuple(Expr(s) for s in n.symbols_of(self.node) if s.is_variable)
+
+    @property
+    def parameters(self) -> tuple[Expr, ...]:
+        """The parameters that occur."""
+        return tuple(Expr(s) for s in n.symbols_of(self.node) if not s.is_variable)
+
+    def inv(self) -> Expr:
+        """The inverse."""
+        return Expr(build.inverse(self.node))
+
+    def expand(self, replacing: Mapping[Expr, Any] | None = None) -> Expr:
+        """The normal form, multiplied out block by block, after `replacing` symbols."""
+        replacements = {}
+        for symbol, value in (replacing or {}).items():
+            node = build.with_size(as_node(value), symbol.shape[0])
+            node = n.Zero(symbol.shape) if build.is_zero(node) else node
+            if not isinstance(symbol.node, n.Symbol) or node.shape != symbol.shape:
+                raise ShapeError(
+                    f"cannot replace {build.describe(symbol.node)} by {build.describe(node)}"
+                )
+            replacements[symbol.node] = node
+        return Expr(simplified(self.node, replacements))
+
+    def evaluate(self, /, **values: Any) -> Any:
+        """The value, a float or a 2-D array, for these values of the symbols. Others are ignored."""
+        signature = Signature(n.symbols_of(self.node), [build.require_size(self.node)])
+        wanted = {k: v for k, v in values.items() if k in signature.symbols or k in signature.dims}
+        arrays, dims = signature.read(wanted)
+        stacks = {name: FLOATS.constant(array) for name, array in arrays.items()}
+        value = Evaluator(FLOATS, stacks, dims)(self.node)[0]
+        return float(value[0, 0]) if self.node.is_scalar else value
+
+    def __add__(self, other: Any) -> Expr:
+        return Expr(build.add(self.node, as_node(other)))
+
+    def __radd__(self, other: Any) -> Expr:
+        return Expr(build.add(as_node(other), self.node))
+
+    def __neg__(self) -> Expr:
+        return Expr(build.negate(self.node))
+
+    def __pos__(self) -> Expr:
+        return self
+
+    def __sub__(self, other: Any) -> Expr:
+        return Expr(_difference(self.node, as_node(other), "subtract"))
+
+    def __rsub__(self, other: Any) -> Expr:
+        return Expr(_difference(as_node(other), self.node, "subtract"))
+
+    def __mul__(self, other: Any) -> Expr:
+        return Expr(build.scale(self.node, as_node(other)))
+
+    def __rmul__(self, other: Any) -> Expr:
+        return Expr(build.scale(as_node(other), self.node))
+
+    def __truediv__(self, other: Any) -> Expr:
+        return _reciprocal(as_node(other)) * self
+
+    def __rtruediv__(self, other: Any) -> Expr:
+        return other * _reciprocal(self.node)
+
+    def __pow__(self, exponent: int) -> Expr:
+        if not isinstance(exponent, int):
+            raise ModelError(f"only whole powers are supported, not {exponent!r}")
+        base = build.require_square(self.node if exponent >= 0 else self.inv().node, "a power")
+        if base.is_scalar:
+            return Expr(reduce(build.scale, [base] * abs(exponent), build.literal(1)))
+        return Expr(reduce(build.matmul, [base] * abs(exponent), n.Identity(base.shape)))
+
+    def __matmul__(self, other: Any) -> Expr:
+        return Expr(build.matmul(self.node, as_node(other)))
+
+    def __rmatmul__(self, other: Any) -> Expr:
+        return Expr(build.matmul(build.literal(other, vector_as_row=True), self.node))
+
+    def __getitem__(self, key: Any) -> Expr:
+        return Expr(build.index(self.node, key))
+
+    def __gt__(self, other: Any) -> Inequality:
+        return Inequality.between(self, ">", other)
+
+    def __lt__(self, other: Any) -> Inequality:
+        return Inequality.between(self, "<", other)
+
+    def __rshift__(self, other: Any) -> Inequality:
+        return Inequality.between(self, ">>", other)
+
+    def __lshift__(self, other: Any) -> Inequality:
+        return Inequality.between(self, "<<", other)
+
+    __rlshift__, __rrshift__ = __rshift__, __lshift__
+
+    def __ge__(self, other: Any) -> Inequality:
+        return Inequality.between(self._scalar_side(">=", ">>"), ">>", other)
+
+    def __le__(self, other: Any) -> Inequality:
+        return Inequality.between(self._scalar_side("<=", "<<"), "<<", other)
+
+    def _scalar_side(self, written: str, semidefinite: str) -> Expr:
+        if self.shape != build.SCALAR:
+            raise ModelError(
+                f"{written} on the matrix {build.describe(self.node)} is ambiguous: for the "
+                f"semidefinite order write X {semidefinite} Y, for an entrywise (elementwise) "
+                f"bound lk.entrywise(X) {written} Y"
+            )
+        return self
+
+    def __eq__(self, other: Any) -> Equality:  # type: ignore[override]
+        if other is None or isinstance(other, str):
+            return NotImplemented
+        return Equality(self, Expr(as_node(other)), "==")
+
+    def __ne__(self, other: Any) -> NoReturn:  # type: ignore[override]
+        raise ModelError("!= is not a convex constraint; to compare expressions use lk.same")
+
+    def __hash__(self) -> int:
+        return hash(self.node)
+
+    def __bool__(self) -> NoReturn:
+        raise ModelError("an expression has no truth value; compare it to make a constraint")
+
+    def __iter__(self) -> NoReturn:
+        raise ModelError(f"{build.describe(self.node)} is one expression, not a list of them")
+
+    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+        raise ModelError("NumPy cannot hold expressions; to assemble a matrix use lk.block")
+
+    def __array_function__(self, function: Callable[..., Any], *_: Any) -> NoReturn:
+        name = function.__name__
+        counterpart = _NUMPY_COUNTERPARTS.get(name, "lk.block to assemble a matrix")
+        raise ModelError(f"np.{name} does not work on expressions; use {counterpart}")
+
+    def latex(self) -> str:
+        return printing.latex(self.node)
+
+    def __str__(self) -> str:
+        return printing.aligned(self.node)
+
+    def __repr__(self) -> str:
+        kind = "expression"
+        if isinstance(self.node, n.Symbol):
+            kind = "variable" if self.node.is_variable else "parameter"
+            kind = f"symmetric {kind}" if self.node.symmetric else kind
+        size = "scalar" if self.node.is_scalar else format_shape(self.shape)
+        return f"<{size} {kind}: {printing.one_line(self.node)}>"
+
+
+def as_node(value: Any) -> n.Node:
+    return value.node if isinstance(value, Expr) else build.literal(value)
+
+
+def _difference(left: n.Node, right: n.Node, verb: str) -> n.Node:
+    if left.shape != right.shape:
+        build.add(left, right, verb=verb)  # for its error, which shows the operands unsigned
+    return build.add(left, build.negate(right))
+
+
+def _reciprocal(node: n.Node) -> Expr:
+    if node.shape != build.SCALAR:
+        raise ShapeError(f"cannot divide by the matrix {build.describe(node)}; write @ X.inv()")
+    return Expr(build.inverse(node))
+
+
+_SIGNS = {
+    ">": ("≻", r"\succ", ">", ">"),
+    "<": ("≺", r"\prec", "<", "<"),
+    ">>": ("⪰", r"\succeq", "≥", r"\geq"),
+    "<<": ("⪯", r"\preceq", "≤", r"\leq"),
+    "==": ("=", "=", "=", "="),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Constraint(Displayed):
+    """`left` and `right` in some relation. `matrix` is their difference, signed to be positive."""
+
+    left: Expr
+    right: Expr
+    relation: str
+    name: str | None = field(default=None, kw_only=True)
+    matrix: Expr = field(init=False)
+
+    def __post_init__(self) -> None:
+        low, high = (self.left, self.right) if "<" in self.relation else (self.right, self.left)
+        difference = build.require_size(_difference(high.node, low.node, "compare"))
+        object.__setattr__(self, "matrix", Expr(difference))
+
+    @property
+    def strict(self) -> bool:
+        """Whether equality is excluded."""
+        return self.relation in ("<", ">")
+
+    def named(self, name: str) -> Self:
+        """The same constraint under a name, by which results report its margin and dual."""
+        return replace(self, name=name)
+
+    def expand(self, replacing: Mapping[Expr, Any] | None = None) -> Self:
+        """The same constraint with `Expr.expand` applied to both sides."""
+        left, right = (
+            side
+            if build.is_unsized(side.node) and not n.symbols_of(side.node)
+            else Expr(build.with_size(side.node, self.matrix.shape[0])).expand(replacing)
+            for side in (self.left, self.right)
+        )
+        return replace(self, left=left, right=right)
+
+    def __bool__(self) -> NoReturn:
+        raise ModelError(
+            "a constraint has no truth value; write a chain such as 0 < P < Q as two "
+            "constraints, and compare expressions with lk.same"
+        )
+
+    def _sign(self, *, in_latex: bool) -> str:
+        as_matrices = isinstance(self, Inequality) and not self.matrix.node.is_scalar
+        return _SIGNS[self.relation][in_latex + (0 if as_matrices else 2)]
+
+    def latex(self) -> str:
+        return f"{self.left.latex()} {self._sign(in_latex=True)} {self.right.latex()}"
+
+    def __str__(self) -> str:
+        sign = f" {self._sign(in_latex=False)} "
+        return printing.tidy(printing.beside(str(self.left), sign, str(self.right)))
+
+    def one_line(self) -> str:
+        """The constraint as one line of text."""
+        left, right = printing.one_line(self.left.node), printing.one_line(self.right.node)
+        return f"{left} {self._sign(in_latex=False)} {right}"
+
+    def __repr__(self) -> str:
+        label = f" {self.name!r}" if self.name else ""
+        size = format_shape(self.matrix.shape)
+        return f"<{size} {type(self).__name__.lower()}{label}: {self.one_line()}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inequality(Constraint):
+    """`matrix` ≻ 0 or ⪰ 0. It must be symmetric; `symmetry_settled` is false if data decide."""
+
+    symmetry_settled: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        square = build.require_square(self.matrix.node, "a matrix inequality")
+        object.__setattr__(self, "symmetry_settled", require_symmetric(square))
+
+    @classmethod
+    def between(cls, left: Any, relation: str, right: Any) -> Inequality:
+        return Inequality(Expr(as_node(left)), Expr(as_node(right)), relation)
+
+
+class Equality(Constraint):
+    """`matrix` = 0."""
+
+    def __bool__(self) -> bool:  # type: ignore[override]
+        """Lets symbols serve as dictionary keys; any other use as a condition is an error."""
+        if isinstance(self.left.node, n.Symbol) and isinstance(self.right.node, n.Symbol):
+            return self.left.node == self.right.node
+        return super().__bool__()
+
+
+class EntrywiseBound(Constraint):
+    """Every entry of `matrix` is positive, or nonnegative."""

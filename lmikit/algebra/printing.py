@@ -1,0 +1,218 @@
+"""Trees as aligned text and as LaTeX, at block level."""
+
+import re
+from fractions import Fraction
+
+from lmikit.algebra import nodes as n
+from lmikit.algebra.dims import Size, format_shape
+
+_GREEK_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi pi rho sigma tau phi chi "
+    "psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+_GREEK = dict(zip("αβγδεζηθκλμνξπρστφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK_NAMES.split(), strict=True))
+_TEXT_ESCAPES = {
+    **{char: "\\" + char for char in "&%$#_{}"},
+    **{char: rf"\ensuremath{{\{name}}}" for char, name in _GREEK.items()},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\ensuremath{<}",
+    ">": r"\ensuremath{>}",
+    "∞": r"\ensuremath{\infty}",
+    "ᵀ": r"\ensuremath{^\top}",
+}
+_SMALL_CONSTANT = 4
+_SUM, _PRODUCT, _ATOM = range(3)
+
+
+def latex_text(text: str) -> str:
+    """`text` as LaTeX that prints it literally."""
+    return "".join(_TEXT_ESCAPES.get(char, char) for char in text)
+
+
+def beside(*boxes: str) -> str:
+    """Boxes of one or more lines side by side, centred vertically."""
+    columns = [box.split("\n") for box in boxes]
+    height = max(map(len, columns))
+    lines = [""] * height
+    for column in columns:
+        width, above = max(map(len, column)), (height - len(column)) // 2
+        padded = [""] * above + column + [""] * (height - len(column) - above)
+        lines = [line + part.ljust(width) for line, part in zip(lines, padded, strict=True)]
+    return "\n".join(lines) if height > 1 else "".join(boxes)
+
+
+class _Printer:
+    """Precedence and signs; subclasses supply the notation."""
+
+    transpose, inverse, star = "ᵀ", "⁻¹", "⋆"
+
+    def join(self, *parts: str) -> str:
+        return "".join(parts)
+
+    def name(self, name: str) -> str:
+        return name
+
+    def function(self, name: str, argument: str) -> str:
+        return self.join(name, self.parenthesized(argument))
+
+    def parenthesized(self, text: str) -> str:
+        return self.join("(", text, ")")
+
+    def number(self, value: Fraction | float) -> str:
+        return f"{float(value):.6g}"
+
+    def matrix(self, rows: list[list[str]]) -> str:
+        return "[" + "; ".join(", ".join(row) for row in rows) + "]"
+
+    def large_constant(self, node: n.Node) -> str:
+        return f"⟨{format_shape(node.shape)}⟩"
+
+    def window(self, base: str, ranges: str) -> str:
+        return self.join(base, f"[{ranges}]")
+
+    def squared(self, base: str) -> str:
+        return self.join(base, "²")
+
+    def __call__(self, node: n.Node, level: int = _SUM) -> str:
+        text, own_level = self._render(node)
+        return self.parenthesized(text) if own_level < level else text
+
+    def _postfix(self, node: n.Node, mark: str) -> str:
+        marked = isinstance(node, n.Transpose | n.Inverse)
+        return self.join(self.parenthesized(self(node)) if marked else self(node, _ATOM), mark)
+
+    def _signed(self, node: n.Node) -> tuple[bool, str]:
+        if isinstance(node, n.Number):
+            return node.value < 0, self.number(abs(node.value))
+        if not isinstance(node, n.Scaled):
+            return False, self(node, _PRODUCT)
+        if node.left is node.right or node.left == node.right:
+            return False, self.squared(self(node.left, _ATOM))
+        (first_negative, first), (negative, second) = map(self._signed, node.children)
+        return first_negative != negative, second if first == "1" else self.join(first, " ", second)
+
+    def _render(self, node: n.Node) -> tuple[str, int]:
+        match node:
+            case n.Symbol():
+                return self.name(node.name), _ATOM
+            case n.Zero():
+                return "0", _ATOM
+            case n.Identity():
+                return "I", _ATOM
+            case n.Constant() if max(node.value.shape) > _SMALL_CONSTANT:
+                return self.large_constant(node), _ATOM
+            case n.Constant():
+                return self.matrix([[self.number(x) for x in row] for row in node.value]), _ATOM
+            case n.Number() | n.Scaled():
+                negative, text = self._signed(node)
+                return (self.join("-", text), _SUM) if negative else (text, _PRODUCT)
+            case n.Sum():
+                parts = []
+                for negative, text in map(self._signed, node.terms):
+                    parts += [" - " if negative else " + ", text]
+                return self.join("-" if parts[0] == " - " else "", *parts[1:]), _SUM
+            case n.Product():
+                return self.join(
+                    self(node.left, _PRODUCT), " ", self(node.right, _PRODUCT)
+                ), _PRODUCT
+            case n.Transpose():
+                return self._postfix(node.arg, self.transpose), _ATOM
+            case n.Inverse():
+                return self._postfix(node.arg, self.inverse), _ATOM
+            case n.Slice():
+                spans = zip((node.top, node.left), node.shape, node.arg.shape, strict=True)
+                return self.window(
+                    self(node.arg, _ATOM), ", ".join(_span(*s) for s in spans)
+                ), _ATOM
+            case n.Block():
+                rows = [
+                    [self.star if (i, j) in node.starred else self(c) for j, c in enumerate(row)]
+                    for i, row in enumerate(node.cells)
+                ]
+                return self.matrix(rows), _ATOM
+            case n.Unary():
+                name = "tr" if isinstance(node, n.Trace) else type(node).__name__.lower()
+                return self.function(name, self(node.arg)), _ATOM
+        raise TypeError(type(node))
+
+
+def _span(start: Size, length: Size, total: Size) -> str:
+    if length == 1 and total != 1:
+        return str(start)
+    return f"{'' if start == 0 else start}:{'' if start + length == total else start + length}"
+
+
+class _AlignedText(_Printer):
+    def join(self, *parts: str) -> str:
+        if parts[-1] in (self.transpose, self.inverse):
+            parts = (*parts[:-1], parts[-1] + "\n" * parts[-2].count("\n"))
+        return beside(*parts)
+
+    def matrix(self, rows: list[list[str]]) -> str:
+        widths = [
+            max(len(s) for row in rows for s in row[j].split("\n")) for j in range(len(rows[0]))
+        ]
+        lines = []
+        for row in rows:
+            cells = (
+                "\n".join(line.ljust(width + 2) for line in cell.split("\n"))
+                for cell, width in zip(row, widths, strict=True)
+            )
+            lines += [line[:-2] for line in beside(*cells).split("\n")]
+        return "\n".join(f"[ {line} ]" for line in lines)
+
+
+class _Latex(_Printer):
+    transpose, inverse, star = r"^\top", "^{-1}", r"\star"
+
+    def name(self, name: str) -> str:
+        base, index = name, ""
+        if split := re.fullmatch(r"([^\W\d_]+)(?:(\d+)|_([^\W_]+))", name):
+            base, index = split[1], f"_{{{self.name(split[2] or split[3])}}}"
+        base = _GREEK.get(base, base)
+        if base in _GREEK.values():
+            return rf"\{base}{index}"
+        if base.isascii() and (base.isdigit() or (len(base) == 1 and base.isalpha())):
+            return base + index
+        return rf"\text{{{latex_text(base)}}}{index}"
+
+    def function(self, name: str, argument: str) -> str:
+        return super().function(rf"\operatorname{{{name}}}", argument)
+
+    def parenthesized(self, text: str) -> str:
+        return rf"\left({text}\right)"
+
+    def number(self, value: Fraction | float) -> str:
+        mantissa, _, exponent = super().number(value).partition("e")
+        return rf"{mantissa} \cdot 10^{{{int(exponent)}}}" if exponent else mantissa
+
+    def matrix(self, rows: list[list[str]]) -> str:
+        body = r" \\ ".join(" & ".join(row) for row in rows)
+        if len(rows[0]) > 10:  # bmatrix stops at ten columns
+            return rf"\left[\begin{{array}}{{{'c' * len(rows[0])}}} {body} \end{{array}}\right]"
+        return rf"\begin{{bmatrix}} {body} \end{{bmatrix}}"
+
+    def large_constant(self, node: n.Node) -> str:
+        return rf"\langle {node.shape[0]} \times {node.shape[1]} \rangle"
+
+    def window(self, base: str, ranges: str) -> str:
+        ranges = ranges.replace("*", " ").replace("_", r"\_").replace(":", "{:}")
+        return f"{{{base}}}_{{[{ranges}]}}"
+
+    def squared(self, base: str) -> str:
+        return f"{{{base}}}^2"
+
+
+one_line = _Printer()
+latex = _Latex()
+_aligned = _AlignedText()
+
+
+def aligned(node: n.Node) -> str:
+    return tidy(_aligned(node))
+
+
+def tidy(box: str) -> str:
+    return "\n".join(line.rstrip() for line in box.split("\n"))

@@ -1,0 +1,134 @@
+"""Whether a matrix is symmetric: symbolically where possible, on the data where it must be."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lmikit.algebra import build
+from lmikit.algebra import nodes as n
+from lmikit.algebra.dims import resolve
+from lmikit.algebra.evaluate import Evaluator
+from lmikit.algebra.floating import FLOATS
+from lmikit.algebra.monomials import Monomial
+from lmikit.algebra.normal import normal_form, remainder
+from lmikit.algebra.polynomial import Polynomial
+from lmikit.algebra.printing import one_line
+from lmikit.algebra.rebuild import tree_of
+from lmikit.arrays import Array
+from lmikit.errors import AsymmetryError
+
+# Relative to the terms that meet in an entry. Data that went through a solve or an inverse lose
+# a few digits of their symmetry, and that is still rounding.
+ROUNDING_ASYMMETRY = 1e-10
+
+
+def require_symmetric(matrix: n.Node) -> bool:
+    """Raise `AsymmetryError` if no data could make `matrix` symmetric.
+
+    Returns whether symmetry is settled; if not, it waits for the values of the parameters.
+    """
+    if _plainly_symmetric(matrix):
+        return True
+    form = normal_form(matrix)
+    skew = remainder(form - form.T)
+    if not skew.terms:
+        return True
+    symbols = n.symbols_of(matrix)
+    if all(s.is_variable and all(isinstance(k, int) for k in s.shape) for s in symbols) and all(
+        isinstance(size, int) for size in matrix.shape
+    ):
+        require_symmetric_values(matrix, {}, {})
+        return True
+    if not any(_involves(m, n.Constant) for m in skew.terms) and not all(
+        map(_data_decide, skew.terms)
+    ):
+        raise AsymmetryError(_explain(form, skew))
+    return False
+
+
+def _involves(monomial: Monomial, kind: type[n.Node]) -> bool:
+    return any(isinstance(node, kind) for node in n.walk(f.atom.node for f in monomial.factors))
+
+
+def _data_decide(monomial: Monomial) -> bool:
+    """True of `Q` and `alpha * N`: nobody had to declare such a parameter symmetric."""
+    factors = monomial.factors
+    return bool(factors) and not any(n.has_variables(f.atom.node) for f in factors)
+
+
+def _plainly_symmetric(node: n.Node) -> bool:
+    match node:
+        case _ if node.shape == build.SCALAR or build.transpose(node) is node:
+            return True
+        case n.Zero():
+            return node.shape[0] == node.shape[1]
+        case n.Constant():
+            return np.array_equal(node.value, node.value.T)
+        case n.Scaled():
+            return _plainly_symmetric(node.right)
+        case n.Sum():
+            return all(map(_plainly_symmetric, node.terms))
+        case n.Block() if node.heights == node.widths:
+            return all(
+                _plainly_symmetric(cell)
+                if i == j
+                else not node.starred.isdisjoint({(i, j), (j, i)})
+                or (build.is_zero(cell) and build.is_zero(node.cells[j][i]))
+                for i, row in enumerate(node.cells)
+                for j, cell in enumerate(row)
+            )
+    return False
+
+
+def _explain(form: Polynomial, skew: Polynomial) -> str:
+    square = Polynomial(form.terms, form.rows, form.rows)
+    cells = {(i, j): cell for i, j, cell in square.cells()}
+    for (i, j), cell in cells.items():
+        excess = remainder(cell - cells[j, i].T)
+        if excess.terms and i != j:
+            return (
+                f"the inequality is not symmetric: block ({i + 1}, {j + 1}) is "
+                f"{one_line(tree_of(cell))}, but block ({j + 1}, {i + 1}) is "
+                f"{one_line(tree_of(cells[j, i]))}, not its transpose; write lk.STAR for one of them"
+            )
+        if excess.terms:
+            own = excess.with_terms((m, c) for m, c in cell.terms.items() if m in excess.terms)
+            place = f" in block ({i + 1}, {i + 1})" if len(cells) > 1 else ""
+            return (
+                f"the inequality is not symmetric: {one_line(tree_of(own if own.terms else cell))}"
+                f"{place} is not matched by its transpose; check for a missing .T, or write X + X.T"
+            )
+    return f"the inequality is not symmetric: M - Mᵀ is {one_line(tree_of(skew))}"
+
+
+def require_symmetric_values(
+    matrix: n.Node, parameters: Mapping[str, Array], dims: Mapping[str, int]
+) -> None:
+    """Test `matrix` with each variable alone at a random value, so that none hides another."""
+    rng = np.random.default_rng(0)
+    variables = [symbol for symbol in n.symbols_of(matrix) if symbol.is_variable]
+    draws = {v.name: random_value(v, dims, rng) for v in variables}
+    inverts = any(isinstance(x, n.Inverse) and n.has_variables(x) for x in n.walk([matrix]))
+    trials = [draws]
+    if not inverts:
+        # A huge factor lifts one variable's terms above the constant ones, whatever their units.
+        zeros = {name: 0 * value for name, value in draws.items()}
+        trials += [zeros, *({**zeros, name: 2.0**60 * value} for name, value in draws.items())]
+    for trial in trials:
+        values = {name: FLOATS.constant(value) for name, value in {**parameters, **trial}.items()}
+        value, magnitude = Evaluator(FLOATS, values, dims)(matrix)
+        diagonal = np.sqrt(magnitude.diagonal())
+        scale = magnitude + magnitude.T + np.outer(diagonal, diagonal)
+        offending = np.argwhere(abs(value - value.T) > ROUNDING_ASYMMETRY * scale)
+        if len(offending):
+            form = normal_form(matrix)
+            i, j = offending[0] + 1
+            raise AsymmetryError(
+                f"{_explain(form, remainder(form - form.T))} "
+                f"(entries ({i}, {j}) and ({j}, {i}) differ by more than rounding)"
+            )
+
+
+def random_value(symbol: n.Symbol, dims: Mapping[str, int], rng: np.random.Generator) -> Array:
+    value = rng.standard_normal([resolve(size, dims) for size in symbol.shape])
+    return value + value.T if symbol.symmetric else value
