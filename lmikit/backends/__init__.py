@@ -1,0 +1,1 @@
+"""The solvers, each behind `Backend`. No other part of lmikit imports one."""

@@ -1,0 +1,47 @@
+"""SCS, called directly: a first-order method that needs little memory and many iterations."""
+
+from scipy import sparse
+
+from lmikit.backends.packing import packing
+from lmikit.backends.protocol import Answer, Backend, Options, missing_package
+from lmikit.compile.conic import ConicProblem, Sizes
+from lmikit.errors import SolverError
+from lmikit.status import Status
+
+_CLAIMS = {1: Status.OPTIMAL, -1: Status.UNBOUNDED, -2: Status.INFEASIBLE}
+
+
+class Scs(Backend):
+    name = "scs"
+    needs_full_rank = False
+
+    def unusable_reason(self) -> str | None:
+        return missing_package("scs", "scs")
+
+    def memory(self, sizes: Sizes) -> float:
+        return 30.0 * max(sizes.orders, default=1) ** 2 * (sizes.variables + 10)
+
+    def solve(self, problem: ConicProblem, options: Options) -> Answer:
+        import scs
+
+        pack = packing(problem, upper_by_columns=False)
+        A = sparse.csc_matrix(-(pack @ problem.matrix))
+        A.sort_indices()
+        data = {"A": A, "b": pack @ problem.offset, "c": problem.cost}
+        cones = {"z": problem.equalities, "l": problem.inequalities, "s": list(problem.orders)}
+        settings = {
+            "verbose": options.verbose,
+            "max_iters": options.max_iterations or 10_000,
+            # To SCS, zero means no limit.
+            "time_limit_secs": 0.0 if options.time_limit is None else max(options.time_limit, 1e-6),
+            **dict.fromkeys(("eps_abs", "eps_rel", "eps_infeas"), options.tolerance),
+            **options.native,
+        }
+        try:
+            solver = scs.SCS(data, cones, **settings)
+        except TypeError as error:
+            raise SolverError(f"scs does not take these options: {error}") from None
+        solution = solver.solve()
+        info = solution["info"]
+        claim = _CLAIMS.get(info["status_val"], Status.INCONCLUSIVE)
+        return Answer(claim, solution["x"], pack.T @ solution["y"], info["iter"], info["status"])

@@ -1,0 +1,1 @@
+"""The checks that stand between a solver's answer and a status."""

@@ -1,0 +1,50 @@
+"""Evidence of optimality and of unboundedness."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lmikit.arrays import EPS, Array
+from lmikit.check.margins import entrywise_miss, semidefinite_miss
+from lmikit.compile.conic import ConicProblem
+
+DUAL_TOLERANCE = 1e-6
+RAY_TOLERANCE = 1e-12
+
+
+class DualBound(NamedTuple):
+    """`z` lies in the dual cone, and misses Fᵀz = cost by `residual`, relative to the cost."""
+
+    z: Array
+    residual: float
+    # What that residual can add to the duality gap at the scale of the solver's solution.
+    slack: float
+
+
+def dual_bound(problem: ConicProblem, x: Array, z: Array) -> DualBound:
+    z = z.copy()
+    scalars = z[problem.equalities : problem.scalar_rows]
+    scalars[scalars < 0] = 0
+    for _, rows in problem.stacks():
+        values, vectors = np.linalg.eigh(z[rows])
+        z[rows] = (vectors * np.maximum(values, 0)[:, None, :]) @ vectors.swapaxes(1, 2)
+    residual = abs(problem.adjoint(z) - problem.cost)
+    priced = problem.cost != 0
+    # A cost that the dual does not answer at all means an unbounded problem, however small it is.
+    terms = abs(problem.cost) + problem.absolute.adjoint(abs(z))
+    unanswered = entrywise_miss(residual[priced], terms[priced]) > 0.1
+    relative = np.inf if unanswered else float(residual.max() / abs(problem.cost).max())
+    return DualBound(z, relative, float(residual @ abs(x)))
+
+
+def is_ray(recession: ConicProblem, direction: Array) -> bool:
+    """Whether `direction` solves a `recession_problem`, to rounding."""
+    value, magnitude = recession.apply(direction), recession.absolute.apply(abs(direction))
+    zero, last = recession.equalities, recession.scalar_rows
+    misses = [
+        entrywise_miss(abs(value[:zero]), magnitude[:zero]),
+        entrywise_miss(-value[zero:last], magnitude[zero:last]),
+        *map(semidefinite_miss, recession.blocks(value), recession.blocks(magnitude)),
+    ]
+    descent = value[last - 1] > 1e3 * (max(misses) + EPS) * magnitude[last - 1]
+    return bool(descent and max(misses) <= RAY_TOLERANCE)

@@ -1,0 +1,77 @@
+"""Proofs that constraints hold at a point, in exact arithmetic."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+from lmikit.algebra.evaluate import Arithmetic, Evaluator, SingularError
+from lmikit.algebra.expression import Equality, Inequality
+from lmikit.arrays import Array
+from lmikit.compile.binding import Binding
+
+V = TypeVar("V")
+
+
+@dataclass(frozen=True)
+class Proof:
+    """The outcome of `certify()`; true if every constraint was proved."""
+
+    proved: bool
+    reason: str
+    unproved: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.proved
+
+    def __str__(self) -> str:
+        return f"{'proved' if self.proved else 'not proved'}: {self.reason}"
+
+
+def evaluator_at(
+    arithmetic: Arithmetic[V], binding: Binding, point: Mapping[str, Array]
+) -> Evaluator[V]:
+    """Where `point` has an output K = L @ X.inv(), L is evaluated as K X."""
+    values = {k: arithmetic.constant(v) for k, v in {**binding.parameters, **point}.items()}
+    evaluate = Evaluator(arithmetic, values, binding.dims)
+    for key, (dividend, divisor) in binding.statement.quotients.items():
+        if key in point:
+            evaluate.values[dividend] = arithmetic.matmul(values[key], evaluate(divisor))
+    return evaluate
+
+
+def unproved(binding: Binding, point: Mapping[str, Array], names: Iterable[str]) -> list[str]:
+    """Those of the named constraints that could not be proved at `point`."""
+    from lmikit.check.rational import RATIONALS, is_definite, is_semidefinite
+
+    evaluate = evaluator_at(RATIONALS, binding, point)
+
+    def holds(name: str) -> bool:
+        constraint = binding.statement.named_constraints[name]
+        try:
+            value = evaluate(constraint.matrix.node)
+        except SingularError:
+            return False
+        if isinstance(constraint, Equality):
+            return all(entry == 0 for entry in value.entries())
+        if isinstance(constraint, Inequality):
+            # The quadratic form, which is all that an inequality is about, sees the symmetric part.
+            return (is_definite if constraint.strict else is_semidefinite)(
+                value + value.transpose()
+            )
+        return all(entry > 0 if constraint.strict else entry >= 0 for entry in value.entries())
+
+    return [name for name in names if not holds(name)]
+
+
+def prove(binding: Binding, point: Mapping[str, Array]) -> Proof:
+    constraints = binding.statement.named_constraints
+    failed = unproved(binding, point, constraints)
+    if not failed:
+        return Proof(True, "every constraint holds in exact rational arithmetic")
+    first = constraints[failed[0]]
+    if isinstance(first, Equality):
+        cause = "is an equality that holds at best to rounding, so no proof exists for these values"
+    else:
+        cause = "does not hold exactly" + ("" if first.strict else "; it may hold to rounding")
+    others = f" ({len(failed) - 1} more not proved)" if len(failed) > 1 else ""
+    return Proof(False, f"{failed[0]} {cause}{others}", tuple(failed))

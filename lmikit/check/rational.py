@@ -1,0 +1,123 @@
+"""Exact arithmetic on the rational numbers that floats are, with FLINT."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import fmpq, fmpq_mat, fmpz_mat
+
+from lmikit.algebra import nodes as n
+from lmikit.arrays import Array
+from lmikit.errors import ModelError
+
+Exact = Any  # an fmpq_mat
+
+_REFINEMENTS = 6
+
+
+def _entries(value: Exact) -> np.ndarray:
+    return np.array(value.entries(), object).reshape(value.nrows(), value.ncols())
+
+
+def _from_entries(entries: np.ndarray) -> Exact:
+    return fmpq_mat(*entries.shape, entries.ravel().tolist())
+
+
+class RationalArithmetic:
+    def constant(self, value: Array) -> Exact:
+        fractions, exponents = np.frexp(value)
+        lowest = int(exponents.min(initial=0))
+        digits, shifts = (fractions * 2.0**53).astype(np.int64), exponents - lowest
+        whole = [
+            d << s for d, s in zip(digits.ravel().tolist(), shifts.ravel().tolist(), strict=True)
+        ]
+        return fmpq_mat(fmpz_mat(*value.shape, whole)) / (1 << (53 - lowest))
+
+    def number(self, value: Fraction) -> Exact:
+        return fmpq_mat(1, 1, [fmpq(value.numerator, value.denominator)])
+
+    def identity(self, size: int) -> Exact:
+        return self.constant(np.eye(size))
+
+    def place(self, shape: tuple[int, int], parts: Sequence[tuple[int, int, Exact]]) -> Exact:
+        entries = np.zeros(shape, object)
+        for top, left, part in parts:
+            entries[top : top + part.nrows(), left : left + part.ncols()] = _entries(part)
+        return _from_entries(entries)
+
+    def window(self, value: Exact, top: int, left: int, height: int, width: int) -> Exact:
+        return fmpq_mat(
+            height, width, [value[top + i, left + j] for i, j in np.ndindex(height, width)]
+        )
+
+    def add(self, terms: Sequence[Exact]) -> Exact:
+        return sum(terms[1:], terms[0])
+
+    def scale(self, scalar: Exact, value: Exact) -> Exact:
+        return value * scalar[0, 0]
+
+    def matmul(self, left: Exact, right: Exact) -> Exact:
+        return left * right
+
+    def scale_columns(self, value: Exact, weights: Exact) -> Exact:
+        return _from_entries(_entries(value) * _entries(weights).T)
+
+    def transpose(self, value: Exact) -> Exact:
+        return value.transpose()
+
+    def inverse(self, value: Exact) -> Exact:
+        return value.inv()
+
+    def trace(self, value: Exact) -> Exact:
+        return fmpq_mat(1, 1, [sum(value[k, k] for k in range(value.nrows()))])
+
+    def rootdet(self, value: Exact) -> Exact:
+        raise ModelError("rootdet is not a rational function, so it has no exact value")
+
+    def combine(self, node: n.Combination, weights: Exact) -> Exact:
+        entries = np.zeros(node.fixed_shape, object)
+        values = _entries(self.constant(node.weights[None]))[0] * _entries(weights)[node.which, 0]
+        np.add.at(entries, (node.rows, node.cols), values)
+        return _from_entries(entries)
+
+
+RATIONALS = RationalArithmetic()
+
+
+def is_definite(matrix: Exact) -> bool:
+    """True only if the symmetric `matrix` is positive definite.
+
+    Floats merely suggest a congruence. It is applied exactly, and a result that is strictly
+    diagonally dominant is the proof.
+    """
+    for _ in range(_REFINEMENTS):
+        entries = _entries(matrix)
+        diagonal = entries.diagonal()
+        if not (diagonal > 0).all():
+            return False
+        if (2 * diagonal > abs(entries).sum(axis=1)).all():
+            return True
+        halves = [(d.q.bit_length() - d.p.bit_length()) // 2 for d in diagonal]
+        scale = np.array([fmpq(2) ** int(k) for k in halves], object)
+        entries = entries * scale * scale[:, None]
+        if (abs(entries) > 8).any():
+            return False
+        values, vectors = np.linalg.eigh(entries.astype(float))
+        if values[0] < -1e-9:
+            return False
+        congruence = RATIONALS.constant((vectors / np.sqrt(np.maximum(values, 1e-15))).T)
+        matrix = congruence * _from_entries(entries) * congruence.transpose()
+    return False
+
+
+def is_semidefinite(matrix: Exact) -> bool:
+    """True only if the symmetric `matrix` is positive semidefinite."""
+    if is_definite(matrix):
+        return True
+    echelon, rank = matrix.rref()
+    if rank == matrix.nrows():
+        return False
+    # A symmetric matrix has the inertia of its principal part on a basis of its columns.
+    basis = [int(np.flatnonzero(row != 0)[0]) for row in _entries(echelon)[:rank]]
+    return is_definite(_from_entries(_entries(matrix)[np.ix_(basis, basis)]))

@@ -1,0 +1,1 @@
+"""From a statement and its data to a well-scaled conic problem."""

@@ -1,0 +1,180 @@
+"""The standard form that backends solve."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from lmikit.arrays import Array, Indices
+from lmikit.compile.affine import Slot, Term
+
+
+class Sizes(NamedTuple):
+    """How large a problem is: enough to estimate time and memory before building it."""
+
+    variables: int
+    equalities: int
+    inequalities: int
+    orders: tuple[int, ...]
+
+
+class Product(NamedTuple):
+    """L X Rᵀ + R Xᵀ Lᵀ in one of the semidefinite cones, for the variable X in `slot`."""
+
+    cone: int
+    slot: Slot
+    left: Array
+    right: Array
+
+
+@dataclass(frozen=True, eq=False)
+class ConicProblem:
+    """Minimize `cost`·x such that `offset` + F x lies in a cone.
+
+    The rows are, in this order: `equalities` that must be zero, `inequalities` that must be
+    nonnegative, and for each s in `orders` the s² entries of a positive semidefinite matrix.
+    F is `matrix`. To a backend that can use the structure it is also `linear` plus `products`.
+    The dual is to maximize −`offset`·z such that Fᵀz = `cost`, with z in the dual cone.
+    """
+
+    cost: Array
+    offset: Array
+    linear: Any  # a SciPy CSR array
+    products: tuple[Product, ...]
+    equalities: int
+    inequalities: int
+    orders: tuple[int, ...]
+    # One flag for each scalar inequality, then one for each matrix. Backends ignore them.
+    strict: NDArray[np.bool_]
+    # A strictly feasible (x, z), given when the optimum is needed only roughly.
+    rough_start: tuple[Array, Array] | None = None
+
+    @property
+    def sizes(self) -> Sizes:
+        """The dimensions alone."""
+        return Sizes(len(self.cost), self.equalities, self.inequalities, self.orders)
+
+    @property
+    def scalar_rows(self) -> int:
+        """The number of rows before the first matrix."""
+        return self.equalities + self.inequalities
+
+    @cached_property
+    def starts(self) -> list[int]:
+        """The first row of each matrix, and the number of rows."""
+        return [int(k) for k in np.cumsum([self.scalar_rows, *(s * s for s in self.orders)])]
+
+    def blocks(self, vector: Array) -> list[Array]:
+        """The matrices in a vector that is laid out like the rows, as views."""
+        return [
+            vector[k : k + s * s].reshape(s, s)
+            for k, s in zip(self.starts, self.orders, strict=False)
+        ]
+
+    def stacks(self) -> Iterator[tuple[Indices, Indices]]:
+        """For each order: which cones have it, and their rows as a stack of index matrices."""
+        yield from self._stacks
+
+    @cached_property
+    def _stacks(self) -> list[tuple[Indices, Indices]]:
+        orders, starts = np.array(self.orders, np.intp), np.array(self.starts)
+        groups = [(s, np.flatnonzero(orders == s)) for s in sorted(set(self.orders))]
+        return [(g, starts[g, None, None] + np.arange(s * s).reshape(s, s)) for s, g in groups]
+
+    def identity(self, chosen: NDArray[np.bool_] | None = None) -> Array:
+        """The vector that has an identity in each chosen inequality and matrix, by default all."""
+        chosen = np.ones_like(self.strict) if chosen is None else chosen
+        vector = np.zeros(len(self.offset))
+        vector[self.equalities : self.scalar_rows] = chosen[: self.inequalities]
+        for cones, rows in self.stacks():
+            vector[rows.diagonal(axis1=1, axis2=2)] = chosen[self.inequalities + cones, None]
+        return vector
+
+    def lowest(self, vector: Array) -> Array:
+        """The value of each scalar inequality, then the least eigenvalue of each matrix."""
+        lowest = np.empty(len(self.strict))
+        lowest[: self.inequalities] = vector[self.equalities : self.scalar_rows]
+        for cones, rows in self.stacks():
+            lowest[self.inequalities + cones] = np.linalg.eigvalsh(vector[rows])[:, 0]
+        return lowest
+
+    def apply(self, x: Array) -> Array:
+        """F x."""
+        image: Array = self.linear @ x
+        for cone, slot, left, right in self.products:
+            half = left @ x[slot.index] @ right.T
+            image[self.starts[cone] : self.starts[cone + 1]] += (half + half.T).ravel()
+        return image
+
+    def adjoint(self, z: Array) -> Array:
+        """Fᵀz, for symmetric matrices in z."""
+        image: Array = self._linear_transposed @ z
+        for cone, slot, left, right in self.products:
+            block = z[self.starts[cone] : self.starts[cone + 1]].reshape(len(left), -1)
+            image += np.bincount(
+                slot.index.ravel(), 2 * (left.T @ block @ right).ravel(), len(image)
+            )
+        return image
+
+    @cached_property
+    def _linear_transposed(self) -> Any:
+        return self.linear.T
+
+    @cached_property
+    def absolute(self) -> ConicProblem:
+        """The problem with absolute values for coefficients: the scale of rounding errors."""
+        products = tuple(p._replace(left=abs(p.left), right=abs(p.right)) for p in self.products)
+        return replace(self, offset=abs(self.offset), linear=abs(self.linear), products=products)
+
+    @cached_property
+    def matrix(self) -> Any:
+        """F, as a SciPy CSR array."""
+        own = self.linear.tocoo()
+        parts = [(own.row, own.col, own.data)]
+        for cone, slot, left, right in self.products:
+            i, j, coordinates, weights = Term(left, slot, right).entries()
+            start, order = self.starts[cone], self.orders[cone]
+            parts += [(start + a * order + b, coordinates, weights) for a, b in ((i, j), (j, i))]
+        return sparse_from(parts, self.linear.shape)
+
+    def with_scalar_rows(
+        self, rows: Any, offset: Array, *, equalities: bool = False, strict: bool = False
+    ) -> ConicProblem:
+        """The problem with more inequalities, or equalities, after those that it has."""
+        at, count = self.equalities if equalities else self.scalar_rows, len(offset)
+        old, new = self.linear.tocoo(), sparse.coo_array(rows)
+        parts = [
+            (old.row + count * (old.row >= at), old.col, old.data),
+            (new.row + at, new.col, new.data),
+        ]
+        added = 0 if equalities else count
+        return replace(
+            self,
+            offset=np.insert(self.offset, at, offset),
+            linear=sparse_from(parts, (len(self.offset) + count, len(self.cost))),
+            equalities=self.equalities + count - added,
+            inequalities=self.inequalities + added,
+            strict=np.insert(self.strict, self.inequalities, np.full(added, strict)),
+        )
+
+    def with_column(self, column: Array, cost: float = 0.0) -> ConicProblem:
+        """The problem with one more variable, after those that it has."""
+        old, rows, size = self.linear.tocoo(), np.flatnonzero(column), len(self.cost)
+        parts = [(old.row, old.col, old.data), (rows, np.full(len(rows), size), column[rows])]
+        linear = sparse_from(parts, (len(column), size + 1))
+        return replace(self, cost=np.append(self.cost, cost), linear=linear)
+
+
+def sparse_from(parts: Sequence[tuple[Indices, Indices, Array]], shape: tuple[int, int]) -> Any:
+    """The CSR array that is the sum of (rows, columns, values) triples."""
+    none = (np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))
+    rows, cols, values = map(np.concatenate, zip(none, *parts, strict=True))
+    matrix = sparse.csr_array((values, (rows, cols)), shape=shape)
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,182 @@
+"""Diagonal scaling whose result does not depend on the units of the data.
+
+Every coefficient is a product of its value and three scale factors. The factors minimize
+Σ weight·(c² − log c²) over the scaled coefficients c. Large coefficients are pushed down hard,
+while tiny ones, which may be rounding dust, pull up only gently.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+
+from lmikit.arrays import Array, Indices
+from lmikit.compile.affine import Slot
+from lmikit.compile.conic import ConicProblem
+from lmikit.compile.view import View
+
+_ITERATIONS = 12
+_DENSE_UP_TO = 400
+
+
+class _Coefficients(NamedTuple):
+    """log c² = logs + Σₖ signs[k]·z[nodes[k]] for the logarithms z of the squared factors."""
+
+    nodes: Indices
+    signs: Array
+    logs: Array
+    weights: Array
+
+
+class _Nodes:
+    """Numbers the scale factors. Number 0 is fixed at 1."""
+
+    def __init__(self) -> None:
+        self.count = 1
+
+    def take(self, count: int) -> Indices:
+        self.count += count
+        return np.arange(self.count - count, self.count)
+
+
+def equilibrated(problem: ConicProblem) -> View:
+    nodes = _Nodes()
+    rows = np.zeros((2, len(problem.offset) + 1), np.intp)  # the last row is the objective
+    rows[0, : problem.scalar_rows], rows[0, -1:] = nodes.take(problem.scalar_rows), nodes.take(1)
+    cones = [nodes.take(order) for order in problem.orders]
+    for own, start in zip(cones, problem.starts, strict=False):
+        rows[:, start : start + len(own) ** 2] = np.repeat(own, len(own)), np.tile(own, len(own))
+
+    # A variable that occurs as L X Rᵀ is scaled by rows and columns, which keeps that form.
+    columns = np.zeros((2, len(problem.cost) + 1), np.intp)  # the last column is the offset
+    sides: dict[Slot, tuple[Indices, Indices]] = {}
+    for slot in dict.fromkeys(product.slot for product in problem.products):
+        first = nodes.take(slot.index.shape[0])
+        second = first if slot.symmetric else nodes.take(slot.index.shape[1])
+        sides[slot] = first, second
+        columns[0, slot.index], columns[1, slot.index] = first[:, None], second
+    loose = np.flatnonzero(columns[0, :-1] == 0)
+    columns[0, loose] = nodes.take(len(loose))
+
+    parts = [_of_entries(problem, rows, columns)]
+    for product in problem.products:
+        balance = nodes.take(1)[0]  # L·b and R/b make the same product
+        for factor, side, sign in zip(
+            (product.left, product.right), sides[product.slot], (1, -1), strict=True
+        ):
+            i, a = np.nonzero(factor)
+            which = np.array([cones[product.cone][i], side[a], np.full(len(i), balance), 0 * i])
+            signs = np.array([[1.0], [1.0], [sign], [0.0]]).repeat(len(i), axis=1)
+            parts.append(_Coefficients(which, signs, _log_square(factor[i, a]), _weights(i, a)))
+    coefficients = _Coefficients(
+        *(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True))
+    )
+    # Powers of two change no digit of the data.
+    exponents = np.rint(_balanced(coefficients, nodes.count) / (2 * np.log(2)))
+    scale = np.exp2(exponents.clip(-250, 250))
+
+    row_scale, column_scale = scale[rows].prod(axis=0), scale[columns[:, :-1]].prod(axis=0)
+    cost = problem.cost * column_scale
+    cost_scale = np.exp2(np.rint(np.log2(abs(cost).max()))) if cost.any() else 1.0
+    row_scale = row_scale[:-1]
+    linear = problem.linear.copy()
+    linear.data *= np.repeat(row_scale, np.diff(linear.indptr)) * column_scale[linear.indices]
+    products = tuple(
+        p._replace(
+            left=scale[cones[p.cone], None] * p.left * scale[sides[p.slot][0]],
+            right=scale[cones[p.cone], None] * p.right * scale[sides[p.slot][1]],
+        )
+        for p in problem.products
+    )
+    scaled = replace(
+        problem,
+        cost=cost / cost_scale,
+        offset=problem.offset * row_scale,
+        linear=linear,
+        products=products,
+    )
+    return View(
+        scaled, lambda x: x * column_scale, lambda z: z * row_scale * cost_scale, cost_scale
+    )
+
+
+def _log_square(values: Array) -> Array:
+    logs: Array = 2 * np.log(abs(values))
+    return logs
+
+
+def _weights(first: Indices, second: Indices) -> Array:
+    """So that a dense block counts for as much as an identity."""
+    counts = [
+        np.unique(key, return_inverse=True, return_counts=True)[1:] for key in (first, second)
+    ]
+    weights: Array = 1 / np.sqrt(np.prod([count[inverse] for inverse, count in counts], axis=0))
+    return weights
+
+
+def _of_entries(problem: ConicProblem, rows: Indices, columns: Indices) -> _Coefficients:
+    linear, constant, priced = (
+        problem.linear.tocoo(),
+        np.flatnonzero(problem.offset),
+        np.flatnonzero(problem.cost),
+    )
+    row = np.concatenate([linear.row, constant, np.full(len(priced), len(problem.offset))])
+    column = np.concatenate([linear.col, np.full(len(constant), len(problem.cost)), priced])
+    values = np.concatenate([linear.data, problem.offset[constant], problem.cost[priced]])
+    which = np.concatenate([rows[:, row], columns[:, column]])
+    lines = [np.maximum(rows[k, row], rows[0, row] * (rows[1, row] == 0)) for k in (0, 1)]
+    weights = _weights(*(line * columns.shape[1] + column for line in lines))
+    return _Coefficients(which, (which > 0).astype(float), _log_square(values), weights)
+
+
+def _balanced(coefficients: _Coefficients, count: int) -> Array:
+    nodes, signs, logs, weights = coefficients
+    incidence = sparse.csr_array(
+        (signs.T.ravel(), nodes.T.ravel(), np.arange(0, nodes.size + 1, len(nodes))),
+        (len(logs), count),
+    )
+    transposed = incidence.T.tocsr()
+    pairs, pair_signs = None, None
+    if count <= _DENSE_UP_TO and len(logs) <= 50_000:
+        pairs, pair_signs = (nodes[:, None] * count + nodes).ravel(), signs[:, None] * signs
+
+    def least_squares_step(residual: Array, emphasis: Array) -> Array:
+        # The ridge settles the factors that trade off against each other without any effect.
+        gradient = transposed @ (emphasis * residual)
+        step: Array
+        if pairs is None:
+            normal = transposed @ (incidence * emphasis[:, None])
+            ridged = normal + sparse.diags_array(1e-10 * normal.diagonal() + 1e-10)
+            step = splu(
+                ridged.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
+            ).solve(gradient)
+        else:
+            normal = np.bincount(pairs, (pair_signs * emphasis).ravel(), count * count).reshape(
+                count, count
+            )
+            step = linalg.lapack.dposv(
+                normal + np.diag(1e-10 * normal.diagonal() + 1e-10), gradient
+            )[1]
+        return -step
+
+    def loss(residual: Array) -> float:
+        return float(weights @ (np.exp(np.minimum(residual, 600)) - residual))
+
+    if not len(logs):
+        return np.zeros(count)
+    z = least_squares_step(logs, weights)
+    residual = logs + incidence @ z
+    for _ in range(_ITERATIONS):
+        # The secant of the loss's slope makes a weighted least-squares problem of each step.
+        bounded = np.where(abs(residual) < 1e-8, 1e-8, np.minimum(residual, 14))
+        step = least_squares_step(residual, weights * np.expm1(bounded) / bounded)
+        change, before = incidence @ step, loss(residual)
+        length = next(
+            (t for t in (1, 0.5, 0.25, 0.1, 0.02) if loss(residual + t * change) < before), 0
+        )
+        z, residual = z + length * step, residual + length * change
+        if length * abs(change).max() < 0.5:
+            break
+    return z

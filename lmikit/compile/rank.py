@@ -1,0 +1,66 @@
+"""Removal of dependent equalities and variables, which interior-point methods cannot bear."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, sparse
+
+from lmikit.arrays import Array, Indices
+from lmikit.compile.conic import ConicProblem
+from lmikit.compile.gram import Gram
+from lmikit.compile.view import View
+
+
+def with_independent_equalities(problem: ConicProblem) -> View:
+    """Drop each equality that the others imply; one that contradicts them stays."""
+    if not problem.equalities:
+        return View(problem)
+    count = problem.equalities
+    rows = np.column_stack([problem.linear[:count].toarray(), problem.offset[:count]])
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    triangle, order = linalg.qr(
+        (rows / np.where(lengths > 0, lengths, 1)).T, mode="r", pivoting=True
+    )
+    independent = np.sort(order[: np.count_nonzero(abs(triangle.diagonal()) > 1e-13)])
+    kept = np.concatenate([independent, np.arange(count, len(problem.offset))])
+
+    def padded(z: Array) -> Array:
+        full = np.zeros(len(problem.offset))
+        full[kept] = z
+        return full
+
+    reduced = replace(
+        problem,
+        offset=problem.offset[kept],
+        linear=problem.linear[kept],
+        equalities=len(independent),
+    )
+    return View(reduced, dual=padded)
+
+
+def with_independent_variables(problem: ConicProblem) -> View:
+    """Fix at zero each variable whose effect the others can produce."""
+    idle = _dependent_variables(problem)
+    if not len(idle):
+        return View(problem)
+    rows = sparse.coo_array(
+        (np.ones(len(idle)), (np.arange(len(idle)), idle)), (len(idle), len(problem.cost))
+    )
+    fixed = problem.with_scalar_rows(rows, np.zeros(len(idle)), equalities=True)
+    added = problem.equalities + np.arange(len(idle))
+    if problem.rough_start is not None:
+        x, z = problem.rough_start
+        fixed = replace(
+            fixed, rough_start=(x, np.insert(z, problem.equalities, np.zeros(len(idle))))
+        )
+    return View(fixed, dual=lambda z: np.delete(z, added))
+
+
+def _dependent_variables(problem: ConicProblem) -> Indices:
+    gram = Gram(problem)(np.ones(problem.scalar_rows), [np.eye(order) for order in problem.orders])
+    diagonal = gram.diagonal()
+    scale = np.where(diagonal > 1e-28 * diagonal.max(), diagonal, np.inf) ** -0.5
+    gram *= scale
+    gram *= scale[:, None]
+    _, order, rank, _ = linalg.lapack.dpstrf(gram.T, tol=1e-13, overwrite_a=True)
+    return np.sort(order[rank:] - 1)

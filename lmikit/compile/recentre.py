@@ -1,0 +1,122 @@
+"""Coordinates in which a given point is well inside the cones.
+
+A feasible set can be a needle that no diagonal scaling widens. A congruence that maps the slack
+of a point in or near the needle to the identity does, and the variables are whitened to match.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lmikit.arrays import Array
+from lmikit.compile.affine import Slot
+from lmikit.compile.conic import ConicProblem, Product, sparse_from
+from lmikit.compile.view import View
+
+
+def translated(problem: ConicProblem, x: Array) -> View:
+    """The problem with its origin moved to `x`."""
+    return View(replace(problem, offset=problem.offset + problem.apply(x)), lambda step: x + step)
+
+
+def recentred(problem: ConicProblem, slack: Array, floor: float) -> View:
+    """Eigenvalues of `slack` below `floor` are raised to it, which limits the stretch."""
+    scalars = np.ones(problem.scalar_rows)
+    scalars[problem.equalities :] /= np.maximum(
+        abs(slack[problem.equalities : problem.scalar_rows]), floor
+    )
+    congruences = []
+    for block in problem.blocks(slack):
+        values, vectors = np.linalg.eigh(block)
+        congruences.append(vectors / np.sqrt(np.maximum(abs(values), floor)) @ vectors.T)
+
+    products = [
+        p._replace(left=congruences[p.cone] @ p.left, right=congruences[p.cone] @ p.right)
+        for p in problem.products
+    ]
+    bases = {slot: _whitening(slot, products) for slot in dict.fromkeys(p.slot for p in products)}
+    products = [
+        p._replace(left=p.left @ bases[p.slot][0], right=p.right @ bases[p.slot][1])
+        for p in products
+    ]
+    linear = _rows_transformed(problem, scalars, congruences)
+    to_x = _variable_map(bases, linear[problem.equalities :])
+    linear = linear @ to_x
+    lengths = np.sqrt((linear[: problem.equalities] ** 2).sum(axis=1))
+    scalars[: problem.equalities] /= np.where(lengths > 0, lengths, 1)
+    rescale = np.ones(len(slack))
+    rescale[: problem.equalities] = scalars[: problem.equalities]
+
+    def transformed(vector: Array) -> Array:  # its own adjoint, as the congruences are symmetric
+        blocks = (T @ M @ T for T, M in zip(congruences, problem.blocks(vector), strict=True))
+        return np.concatenate(
+            [scalars * vector[: len(scalars)], *((M + M.T).ravel() / 2 for M in blocks)]
+        )
+
+    cost = to_x.T @ problem.cost
+    cost_scale = abs(cost).max() if cost.any() else 1.0
+    changed = replace(
+        problem,
+        cost=cost / cost_scale,
+        offset=transformed(problem.offset),
+        linear=(linear * rescale[:, None]).tocsr(),
+        products=tuple(products),
+    )
+    return View(changed, lambda x: to_x @ x, lambda z: cost_scale * transformed(z), cost_scale)
+
+
+def _rows_transformed(problem: ConicProblem, scalars: Array, congruences: list[Array]) -> Any:
+    entries = problem.linear.tocoo()  # ordered by row
+    edges = np.searchsorted(entries.row, problem.starts)
+    rows = entries.row[: edges[0]]
+    parts = [(rows, entries.col[: edges[0]], entries.data[: edges[0]] * scalars[rows])]
+    for start, first, last, T in zip(problem.starts, edges, edges[1:], congruences, strict=False):
+        used, column = np.unique(entries.col[first:last], return_inverse=True)
+        dense = np.zeros((len(used), T.size))
+        dense[column, entries.row[first:last] - start] = entries.data[first:last]
+        stack = T @ dense.reshape(len(used), *T.shape) @ T
+        values = (stack + stack.swapaxes(1, 2)).ravel() / 2
+        parts.append(
+            (np.tile(start + np.arange(T.size), len(used)), np.repeat(used, T.size), values)
+        )
+    return sparse_from(parts, problem.linear.shape)
+
+
+def _whitening(slot: Slot, products: list[Product]) -> tuple[Array, Array]:
+    """D and E such that, with X = D X̃ Eᵀ, all entries of X̃ have about the same effect."""
+    pairs = [(p.left, p.right) for p in products if p.slot is slot]
+    if slot.symmetric:
+        pairs += [(right, left) for left, right in pairs]
+    bases = [np.eye(size) for size in slot.index.shape]
+    for side in (0, 1) * 3:
+        other = bases[1 - side]
+        stack = np.vstack([np.linalg.norm(pair[1 - side] @ other) * pair[side] for pair in pairs])
+        padded = np.vstack([stack, 0 * bases[side]])  # so that there are enough singular vectors
+        _, values, vectors = np.linalg.svd(padded / len(other) ** 0.5, full_matrices=False)
+        basis = vectors.T / np.where(values > 1e-9 * values[0], values, values[0]) @ vectors
+        if slot.symmetric:  # both sides scale with the basis, so meet halfway
+            basis *= np.sqrt(np.linalg.norm(other) / np.linalg.norm(basis))
+            bases[1 - side] = basis
+        bases[side] = basis
+    return bases[0], bases[1]
+
+
+def _variable_map(bases: dict[Slot, tuple[Array, Array]], cone_rows: Any) -> Any:
+    lengths = np.sqrt((cone_rows**2).sum(axis=0))
+    loose = np.ones(len(lengths), bool)
+    parts = []
+    for slot, (first, second) in bases.items():
+        loose[slot.span] = False
+        if slot.symmetric:
+            a, b = np.tril_indices(len(first))
+            block = first[a[:, None], a] * first[b[:, None], b]
+            block += first[a[:, None], b] * first[b[:, None], a] * (a != b)
+        else:
+            block = np.kron(first, second)
+        entries = sparse.coo_array(block)
+        parts.append((entries.row + slot.span.start, entries.col + slot.span.start, entries.data))
+    own = np.flatnonzero(loose)
+    parts.append((own, own, 1 / np.where(lengths[own] > 0, lengths[own], 1)))
+    return sparse_from(parts, (len(lengths), len(lengths)))

@@ -1,0 +1,191 @@
+"""From a bound statement to the standard form, and from its solutions back."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lmikit.algebra import nodes as n
+from lmikit.algebra.evaluate import Evaluator
+from lmikit.algebra.expression import Equality, Inequality
+from lmikit.arrays import Array, Indices
+from lmikit.compile.affine import AFFINE, AffineMatrix, Entries, Slot
+from lmikit.compile.binding import Binding
+from lmikit.compile.conic import ConicProblem, Product, Sizes, sparse_from
+from lmikit.compile.linearity import affine_trees
+from lmikit.errors import ModelError
+
+_ZERO, _NONNEGATIVE, _SEMIDEFINITE = range(3)
+
+
+class _Rows(NamedTuple):
+    """Rows of the standard form that hold entries `places` of one constraint's matrix."""
+
+    kind: int
+    constraint: str
+    strict: bool
+    places: Indices
+    offset: Array
+    linear: tuple[Indices, Indices, Array]
+    products: list[Product]
+
+
+@dataclass(frozen=True, eq=False)
+class StandardForm:
+    binding: Binding
+    problem: ConicProblem
+    slots: dict[str, Slot]
+    origins: list[tuple[str, Indices]]
+    objective_offset: float
+
+    def point(self, x: Array) -> dict[str, Array]:
+        return {name: x[slot.index] for name, slot in self.slots.items()}
+
+    def duals(self, z: Array) -> dict[str, Array]:
+        constraints = self.binding.statement.named_constraints
+        duals = {k: np.zeros(self.binding.shape(c.matrix.shape)) for k, c in constraints.items()}
+        start = 0
+        for name, places in self.origins:
+            duals[name].flat[places] = z[start : start + len(places)]
+            start += len(places)
+        return {
+            k: (d + d.T) / 2 if isinstance(constraints[k], Inequality) else d
+            for k, d in duals.items()
+        }
+
+
+def sizes_of(binding: Binding) -> Sizes:
+    statement, counts, orders = binding.statement, [0, 0], []
+    for constraint in statement.constraints:
+        rows, cols = binding.shape(constraint.matrix.shape)
+        if isinstance(constraint, Inequality) and rows > 1:
+            orders.append(rows)
+        else:
+            counts[not isinstance(constraint, Equality)] += rows * cols
+    variables = sum(_count(binding, statement.symbols[name]) for name in statement.variables)
+    return Sizes(variables, counts[0], counts[1], tuple(orders))
+
+
+def _count(binding: Binding, variable: n.Symbol) -> int:
+    rows, cols = binding.shape(variable.shape)
+    return rows * (rows + 1) // 2 if variable.symmetric else rows * cols
+
+
+def standard_form(binding: Binding) -> StandardForm:
+    statement, slots, size = binding.statement, {}, 0
+    for name in statement.variables:
+        symbol = statement.symbols[name]
+        slots[name] = Slot.at(size, binding.shape(symbol.shape), symbol.symmetric)
+        size += _count(binding, symbol)
+    values = {name: AFFINE.constant(value) for name, value in binding.parameters.items()}
+    values.update({name: AFFINE.variable(slot) for name, slot in slots.items()})
+    evaluate, trees = Evaluator(AFFINE, values, binding.dims), affine_trees(statement)
+
+    groups: list[_Rows] = []
+    for name, constraint in statement.named_constraints.items():
+        matrix = evaluate(trees.constraints[name])
+        if isinstance(constraint, Inequality) and len(matrix.constant) > 1:
+            groups += _semidefinite(name, matrix, constraint.strict)
+        else:
+            kind = _ZERO if isinstance(constraint, Equality) else _NONNEGATIVE
+            places = np.arange(matrix.constant.size)
+            groups.append(
+                _rows(kind, name, constraint.strict, places, matrix.constant, matrix.entries())
+            )
+    groups = sorted((group for group in groups if len(group.places)), key=lambda group: group.kind)
+
+    cost, constant = np.zeros(size), 0.0
+    if trees.objective is not None:
+        objective = evaluate(trees.objective)
+        entries, sign = objective.entries(), 1 if statement.maximize is None else -1
+        np.add.at(cost, entries.coordinates, sign * entries.weights)
+        constant = float(objective.constant[0, 0])
+    origins = [(group.constraint, group.places) for group in groups]
+    return StandardForm(binding, _stacked(groups, cost), slots, origins, constant)
+
+
+def _stacked(groups: list[_Rows], cost: Array) -> ConicProblem:
+    starts = np.cumsum([0, *(len(group.places) for group in groups)])
+    parts = [(g.linear[0] + start, *g.linear[1:]) for g, start in zip(groups, starts, strict=False)]
+    zero, nonnegative, cones = ([g for g in groups if g.kind == kind] for kind in range(3))
+    strict = [g.strict for g in nonnegative for _ in g.places] + [g.strict for g in cones]
+    problem = ConicProblem(
+        cost=cost,
+        offset=np.concatenate([np.zeros(0), *(group.offset for group in groups)]),
+        linear=sparse_from(parts, (starts[-1], len(cost))),
+        products=tuple(p._replace(cone=k) for k, g in enumerate(cones) for p in g.products),
+        equalities=sum(len(group.places) for group in zero),
+        inequalities=sum(len(group.places) for group in nonnegative),
+        orders=tuple(round(len(group.places) ** 0.5) for group in cones),
+        strict=np.array(strict, bool),
+    )
+    factors = [factor for p in problem.products for factor in (p.left, p.right)]
+    if not all(np.isfinite(a).all() for a in (cost, problem.offset, problem.linear.data, *factors)):
+        raise ModelError("products of the data overflow the floating-point range; rescale the data")
+    return problem
+
+
+def _rows(
+    kind: int, name: str, strict: bool, places: Indices, constant: Array, entries: Entries
+) -> _Rows:
+    row_of = np.full(constant.size, -1)
+    row_of[places] = np.arange(len(places))
+    rows = row_of[entries.rows * constant.shape[1] + entries.cols]
+    kept = rows >= 0
+    linear = (rows[kept], entries.coordinates[kept], entries.weights[kept])
+    return _Rows(kind, name, strict, places, constant.ravel()[places], linear, [])
+
+
+def _semidefinite(name: str, matrix: AffineMatrix, strict: bool) -> Iterator[_Rows]:
+    order, constant = len(matrix.constant), (matrix.constant + matrix.constant.T) / 2
+    products, scattered = _products(matrix)
+    filled = constant.diagonal() != 0
+    filled[scattered.rows[(scattered.rows == scattered.cols) & (scattered.weights != 0)]] = True
+    for product in products:
+        filled |= product.left.any(axis=1) & product.right.any(axis=1)
+    kept = np.arange(order) if strict else np.flatnonzero(filled)
+    if len(kept) < order:
+        # A zero on the diagonal forces its row to zero and would leave the cone no interior.
+        rows, cols = np.tril_indices(order, -1)
+        forced = (rows * order + cols)[~(filled[rows] & filled[cols])]
+        yield _rows(_ZERO, name, False, forced, constant, matrix.entries())
+    places = (kept[:, None] * order + kept).ravel()
+    cut = [p._replace(left=p.left[kept], right=p.right[kept]) for p in products]
+    cut = [p for p in cut if p.left.any() and p.right.any()]
+    yield _rows(_SEMIDEFINITE, name, strict, places, constant, scattered)._replace(products=cut)
+
+
+def _products(matrix: AffineMatrix) -> tuple[list[Product], Entries]:
+    """The symmetric part of the terms: as few products as is easy to see, and a sparse rest."""
+    products: list[Product] = []
+    scattered = []
+    for term in matrix.terms:
+        if isinstance(term.core, Entries) or term.core.index.size == 1:
+            entries = term.entries()
+            half = entries._replace(weights=entries.weights / 2)
+            scattered += [half, half.T]
+            continue
+        left, right = (
+            np.eye(len(matrix.constant)) if f is None else f for f in (term.left, term.right)
+        )
+        new = Product(0, term.core, *((right, left) if term.transposed else (left, right)))
+        if not any(_absorbed(products, k, new) for k in range(len(products))):
+            products.append(new)
+    return [p._replace(left=p.left / 2) for p in products], Entries.joined(scattered)
+
+
+def _absorbed(products: list[Product], position: int, new: Product) -> bool:
+    """Add `new` to a product that shares its variable and one of its factors."""
+    old = products[position]
+    if old.slot is not new.slot:
+        return False
+    orders = [(new.left, new.right), (new.right, new.left)][: 1 + new.slot.symmetric]
+    for left, right in orders:
+        if np.array_equal(old.right, right):
+            products[position] = old._replace(left=old.left + left)
+            return True
+        if np.array_equal(old.left, left):
+            products[position] = old._replace(right=old.right + right)
+            return True
+    return False

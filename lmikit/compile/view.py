@@ -1,0 +1,32 @@
+"""A problem in other coordinates, with the way back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from lmikit.arrays import Array
+from lmikit.compile.conic import ConicProblem
+
+
+def _unchanged(vector: Array) -> Array:
+    return vector
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """`primal` and `dual` turn solutions of `problem` into those of the problem it came from."""
+
+    problem: ConicProblem
+    primal: Callable[[Array], Array] = _unchanged
+    dual: Callable[[Array], Array] = _unchanged
+    cost_unit: float = 1.0  # what one unit of this problem's cost is worth in the other
+
+    def then(self, inner: View) -> View:
+        """`inner`, a view of this view's problem, with the way back through both."""
+        return View(
+            inner.problem,
+            lambda x: self.primal(inner.primal(x)),
+            lambda z: self.dual(inner.dual(z)),
+            self.cost_unit * inner.cost_unit,
+        )

@@ -1,0 +1,145 @@
+"""Templates, which wait for data, and problems, which have them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from lmikit.algebra.expression import Displayed
+from lmikit.backends.protocol import Backend, Options
+from lmikit.check.margins import check_point
+from lmikit.check.proof import Proof, prove
+from lmikit.compile.binding import Binding, bind
+from lmikit.errors import ModelError
+from lmikit.result import Result
+from lmikit.statement import Constraints, Statement
+from lmikit.status import Status
+
+if TYPE_CHECKING:
+    from lmikit.compile.standard import StandardForm
+
+
+class Template(Statement):
+    """A named, immutable problem with symbolic sizes and parameters.
+
+    `constraints` is a list, or a mapping from names. `outputs` maps names to any expressions,
+    affine or not, that are evaluated after the solve.
+    """
+
+    def bind(self, /, **values: Any) -> Problem:
+        """The problem for these values of the parameters. Sizes that no parameter shows go here too."""
+        problem = Problem.__new__(Problem)
+        problem._binding = bind(self, values)
+        return problem
+
+
+class Problem(Displayed):
+    """An LMI problem with all of its data, from `Template.bind` or from constants."""
+
+    def __init__(
+        self,
+        constraints: Constraints = (),
+        *,
+        minimize: Any = None,
+        maximize: Any = None,
+        outputs: Mapping[str, Any] | None = None,
+        name: str = "problem",
+    ) -> None:
+        template = Template(
+            name, constraints, minimize=minimize, maximize=maximize, outputs=outputs
+        )
+        if template.parameters:
+            raise ModelError(
+                f"{', '.join(template.parameters)} must be given a value: "
+                "write lk.Template(name, constraints).bind(...) in place of lk.Problem"
+            )
+        self._binding: Binding = bind(template, {})
+
+    @property
+    def template(self) -> Template:
+        """The symbolic statement."""
+        assert isinstance(self._binding.statement, Template)
+        return self._binding.statement
+
+    @property
+    def name(self) -> str:
+        """The template's name."""
+        return self.template.name
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The bound values, as 2-D arrays."""
+        return dict(self._binding.parameters)
+
+    @property
+    def dims(self) -> dict[str, int]:
+        """The inferred sizes."""
+        return dict(self._binding.dims)
+
+    def solve(
+        self,
+        solver: str | Backend = "auto",
+        *,
+        tolerance: float = Options.tolerance,
+        max_iterations: int | None = None,
+        time_limit: float | None = None,
+        verbose: bool = False,
+        options: Mapping[str, Any] | None = None,
+    ) -> Result:
+        """Solve and check. The settings are those of `Options`; `options` are the native ones."""
+        from lmikit.solve.driver import solve  # SciPy takes a while to import
+
+        settings = Options(tolerance, max_iterations, time_limit, verbose, dict(options or {}))
+        return solve(self._binding, solver, settings)
+
+    def check(self, values: Mapping[str, Any]) -> Result:
+        """Put values from elsewhere to the check that a solver's get: `feasible` or `inconclusive`.
+
+        An output K = L @ X.inv() may be given in place of L. With no solver to show that the strict
+        inequalities have room, the other constraints must hold to rounding.
+        """
+        checked = check_point(self._binding, self._binding.read_point(values))
+        if checked.failure:
+            return Result(Status.INCONCLUSIVE, f"{checked.failure} fails at the given point")
+        if checked.violation > 1e-13 and any(c.strict for c in self.template.constraints):
+            return Result(
+                Status.INCONCLUSIVE,
+                f"a constraint is missed by {checked.violation:.2g} of its size",
+            )
+        return Result(
+            Status.FEASIBLE, "the constraints were checked at the given point", _checked=checked
+        )
+
+    def certify(self, values: Mapping[str, Any]) -> Proof:
+        """Prove in exact arithmetic that values from elsewhere meet the constraints."""
+        return prove(self._binding, self._binding.read_point(values))
+
+    def standard_form(self) -> StandardForm:
+        """The unscaled conic problem, as `.problem`, with the maps back to variables and duals."""
+        from lmikit.compile.rootdet import with_linear_objective
+        from lmikit.compile.standard import standard_form
+
+        return standard_form(with_linear_objective(self._binding))
+
+    def to_picos(self, margin: float = 0.0) -> Any:
+        """The problem as a `picos.Problem` with the same variable names, unscaled and unchecked.
+
+        PICOS has no strict inequalities: M ≻ 0 becomes M ⪰ `margin`·I.
+        """
+        from lmikit.backends.picos import named_picos_model
+
+        form, template = self.standard_form(), self.template
+        sense = (
+            "find" if template.objective is None else "min" if template.maximize is None else "max"
+        )
+        return named_picos_model(form.problem, form.slots, sense, form.objective_offset, margin)
+
+    def latex(self) -> str:
+        return self.template.latex()
+
+    def __str__(self) -> str:
+        return str(self.template)
+
+    def __repr__(self) -> str:
+        sizes = "".join(f", {name} = {size}" for name, size in self.dims.items())
+        return repr(self.template).replace("<Template", "<Problem", 1)[:-1] + sizes + ">"

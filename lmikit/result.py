@@ -1,0 +1,131 @@
+"""The checked outcome of a solve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from lmikit.algebra import nodes as n
+from lmikit.algebra.expression import Expr
+from lmikit.algebra.floating import FLOATS
+from lmikit.check.margins import CheckedPoint
+from lmikit.check.proof import Proof, evaluator_at, prove
+from lmikit.errors import NoSolutionError
+from lmikit.status import Status
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """`result["P"]` gives a variable or an output by name, `result[P @ A]` any expression."""
+
+    status: Status
+    """What was established."""
+    reason: str
+    """What was checked, or why nothing could be."""
+    solver: str | None = None
+    """The backend that gave the last answer."""
+    claimed: Status | None = None
+    """What that backend's first run said, before any check."""
+    log: str = ""
+    """One line for each run of a backend."""
+    iterations: int = 0
+    """Summed over all runs."""
+    compile_time: float = 0.0
+    """Seconds to the scaled standard form."""
+    solve_time: float = 0.0
+    """Seconds from there on: all runs, and the checks."""
+    gap: float | None = None
+    """The relative distance to the checked dual bound, if the status is `optimal`."""
+    dual_residual: float | None = None
+    """By how much that dual misses its equations, relative to the objective."""
+    incumbent: Result | None = None
+    """If only optimality stayed in doubt: the best checked point, as a `feasible` result."""
+    _checked: CheckedPoint | None = field(default=None, kw_only=True)
+    _duals: dict[str, Any] | None = field(default=None, kw_only=True)
+
+    @property
+    def solved(self) -> bool:
+        """Whether there are values: the status is `optimal` or `feasible`."""
+        return self._checked is not None
+
+    def _solution(self, wanted: object) -> CheckedPoint:
+        if self._checked is None:
+            hint = "; .incumbent has a feasible point" if self.incumbent else ""
+            raise NoSolutionError(f"no {wanted}: the status is {self.status} ({self.reason}){hint}")
+        return self._checked
+
+    def __getitem__(self, key: str | Expr) -> Any:
+        checked = self._solution(f"value for {key}")
+        statement = checked.binding.statement
+        if isinstance(key, str):
+            if key in statement.quotients and key in checked.point:
+                return checked.point[key].copy()
+            known = {**statement.parameters, **statement.variables, **statement.outputs}
+            if key not in known:
+                raise NoSolutionError(f"no value named {key!r}; there are {', '.join(known)}")
+            key = known[key]
+        for symbol in n.symbols_of(key.node):
+            own = statement.symbols.get(symbol.name)
+            if own is None or own != symbol or own.origin != symbol.origin:
+                raise NoSolutionError(f"this {symbol.name} is not part of the problem")
+        if isinstance(key.node, n.Symbol):
+            value = {**checked.binding.parameters, **checked.point}[key.name]
+        else:
+            value = evaluator_at(FLOATS, checked.binding, checked.point)(key.node)[0]
+        return float(value[0, 0]) if key.node.is_scalar else value.copy()
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """All variables and outputs by name: matrices as 2-D arrays, scalars as floats."""
+        statement = self._solution("values").binding.statement
+        return {name: self[name] for name in (*statement.variables, *statement.outputs)}
+
+    @property
+    def value(self) -> float | None:
+        """The objective at the returned point, or None if there is no objective."""
+        objective = self._solution("objective value").binding.statement.objective
+        return None if objective is None else float(self[objective[0, 0]])
+
+    @property
+    def margins(self) -> dict[str, float]:
+        """For each constraint, its least eigenvalue or entry; for an equality, minus its error."""
+        return dict(self._solution("margins").margins)
+
+    @property
+    def violation(self) -> float:
+        """The largest relative miss of an equality or a non-strict inequality."""
+        return self._solution("violation").violation
+
+    @property
+    def duals(self) -> dict[str, Any]:
+        """Each constraint's multiplier Z in f − Σ⟨Z, matrix⟩; if infeasible, the certificate."""
+        if self._duals is None:
+            raise NoSolutionError(f"no duals: the status is {self.status} ({self.reason})")
+        return dict(self._duals)
+
+    def certify(self) -> Proof:
+        """Prove in exact arithmetic that the returned values meet the constraints.
+
+        The proof is about the floating-point data as they were bound. It says nothing about
+        optimality, and a result without values has nothing to prove.
+        """
+        if self._checked is None:
+            return Proof(False, f"the status is {self.status}, so there are no values to prove")
+        return prove(self._checked.binding, self._checked.point)
+
+    def __repr__(self) -> str:
+        value = f", value {self.value:.8g}" if self.solved and self.value is not None else ""
+        return f"<Result: {self.status}{value}, by {self.solver or 'check'}>"
+
+    def __str__(self) -> str:
+        rows = {"status": f"{self.status}: {self.reason}"}
+        if self.solved:
+            if self.value is not None:
+                rows["value"] = f"{self.value:.8g}"
+            if self.margins:
+                tightest = min(self.margins.items(), key=lambda item: item[1])
+                rows["least margin"] = f"{tightest[1]:.3g} ({tightest[0]})"
+        if self.solver:
+            times = f"compile {self.compile_time:.3g} s, solve {self.solve_time:.3g} s"
+            rows["solver"] = f"{self.solver}, {self.iterations} iterations, {times}"
+        return "\n".join(f"{label:<13}{text}" for label, text in rows.items())

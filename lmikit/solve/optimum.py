@@ -1,0 +1,158 @@
+"""Minimizing: a checked point, and a checked bound that shows it to be near the infimum."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lmikit.arrays import Array
+from lmikit.check.duality import DUAL_TOLERANCE, dual_bound, is_ray
+from lmikit.compile.conic import ConicProblem
+from lmikit.compile.recentre import recentred, translated
+from lmikit.compile.strictness import homogenized, recession_problem
+from lmikit.compile.view import View
+from lmikit.solve.feasibility import decide, find_point
+from lmikit.solve.outcome import Accept, Outcome
+from lmikit.solve.polish import clear_of_tolerance, repairs
+from lmikit.solve.runner import Runner
+from lmikit.status import Status
+
+# `optimal` means within this fraction of the infimum.
+GAP_TOLERANCE = 1e-5
+# An optimum of zero has no relative accuracy: below this, after scaling, values count as equal.
+_ZERO_LEVEL = 1e-3
+_ROUNDS = 4
+
+
+def find_optimum(problem: ConicProblem, accept: Accept, run: Runner) -> Outcome:
+    return _Search(problem, accept, run).outcome()
+
+
+class _Bound(NamedTuple):
+    lower: float
+    z: Array
+    residual: float
+
+
+class _Search:
+    def __init__(self, problem: ConicProblem, accept: Accept, run: Runner) -> None:
+        self._problem, self._accept, self._run = problem, accept, run
+        self._homogeneous = homogenized(problem).problem
+        self._feasibility: Outcome | None = None
+        self._best: Array | None = None
+        self._bounds: list[_Bound] = []
+
+    def outcome(self) -> Outcome:
+        problem, view, ray_sought = self._problem, View(self._problem), False
+        for attempt in range(_ROUNDS):
+            answer = self._run(view.problem, "optimum")
+            self._run.claims(answer.claim)
+            x = None
+            if answer.x is not None and answer.claim not in (Status.INFEASIBLE, Status.UNBOUNDED):
+                x = view.primal(answer.x)
+                if answer.z is not None:
+                    self._record_bound(view, answer.x, answer.z)
+                self._consider(x)
+            if verdict := self._optimal():
+                return verdict
+            inner = self._interior()
+            if inner.x is None and self._best is None:
+                return inner
+            if not self._bounds and not ray_sought:
+                ray_sought = True
+                if self._has_ray():
+                    return Outcome(
+                        Status.UNBOUNDED, "a feasible point and a ray of descent were checked"
+                    )
+            assert self._best is not None
+            # Each round looks from closer to the optimum, but from well inside the cones.
+            centre = (
+                self._best
+                if inner.x is None
+                else self._between(self._best, inner.x, 10.0 ** -(attempt + 1))
+            )
+            shifted = translated(problem, centre)
+            slack = shifted.problem.offset
+            view = shifted.then(recentred(shifted.problem, slack, self._floor(slack, inner.x)))
+        reason = f"a feasible point was found, but not shown to be optimal (the solver said: {self._run.last_detail})"
+        return Outcome(Status.INCONCLUSIVE, reason, self._best)
+
+    def _between(self, best: Array, inner: Array, share: float) -> Array:
+        """A point towards `inner` whose cost exceeds the best by about `share` of it."""
+        cost = self._problem.cost
+        excess, size = cost @ (inner - best), max(abs(cost @ best), _ZERO_LEVEL)
+        point: Array = best + min(0.5, share * size / max(excess, 1e-300)) * (inner - best)
+        return point
+
+    def _floor(self, slack: Array, inner: Array | None) -> float:
+        size = max(float(abs(slack).max()), 1e-6)
+        roomy = inner is not None and self._problem.lowest(slack).min() > 0
+        return size * (1e-14 if roomy else 1e-4)
+
+    def _record_bound(self, view: View, x: Array, z: Array) -> None:
+        bound = dual_bound(view.problem, x, z)
+        if bound.residual <= DUAL_TOLERANCE:
+            origin = self._problem.cost @ view.primal(0 * x)
+            lower = origin - view.cost_unit * (view.problem.offset @ bound.z + bound.slack)
+            self._run.note(f"lower bound {lower:.9g}, dual residual {bound.residual:.2g}")
+            self._bounds.append(_Bound(float(lower), view.dual(bound.z), bound.residual))
+
+    def _optimal(self) -> Outcome | None:
+        if self._best is None or not self._bounds:
+            return None
+        value = float(self._problem.cost @ self._best)
+        for bound in reversed(self._bounds):
+            gap = abs(value - bound.lower) / max(abs(value), _ZERO_LEVEL)
+            if gap <= GAP_TOLERANCE:
+                reason = "the constraints and a dual bound were checked at the returned point"
+                return Outcome(Status.OPTIMAL, reason, self._best, bound.z, gap, bound.residual)
+        return None
+
+    def _interior(self) -> Outcome:
+        if self._feasibility is None:
+            self._feasibility = find_point(self._problem, self._accept, self._run)
+            if self._feasibility.x is not None:
+                self._keep(self._feasibility.x)
+        return self._feasibility
+
+    def _keep(self, x: Array) -> None:
+        if self._best is None or self._problem.cost @ x < self._problem.cost @ self._best:
+            self._best = x
+
+    def _consider(self, x: Array) -> None:
+        point = next((point for point in self._candidates(x) if self._accept(point)), None)
+        if point is not None:
+            self._keep(point)
+
+    def _candidates(self, x: Array) -> Iterator[Array]:
+        """Points near `x`, which lies on the boundary and may be just outside."""
+        problem = self._problem
+        points = repairs(problem, x)
+        first = next(points)
+        if clear_of_tolerance(self._homogeneous, np.append(first, 1.0)):
+            yield first
+        inner = self._interior().x
+        if inner is None:
+            return
+        roomy = problem.lowest(problem.offset + problem.apply(inner)) > 0
+        for share in 10.0 ** np.arange(-12, 0):
+            point = first + share * (inner - first)
+            if (
+                problem.lowest(problem.offset + problem.apply(point))[roomy & ~problem.strict] >= 0
+            ).all():
+                yield point
+            if share == 1e-7:
+                for other in points:
+                    yield other
+                    yield other + share * (inner - other)
+
+    def _has_ray(self) -> bool:
+        recession = recession_problem(self._problem)
+
+        def witness(direction: Array) -> Array | None:
+            for ray in repairs(recession, direction):
+                if clear_of_tolerance(recession, ray) and is_ray(recession, ray):
+                    return ray
+            return None
+
+        return decide(recession, witness, self._run).status == Status.FEASIBLE

@@ -1,0 +1,80 @@
+"""Small repairs that move a solver's point onto the boundary that it is meant to lie on."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lmikit.arrays import EPS, Array
+from lmikit.compile.conic import ConicProblem
+from lmikit.compile.gram import Gram, solve_damped
+
+LARGEST_DENSE_SYSTEM = 4000
+
+
+def repairs(problem: ConicProblem, x: Array) -> Iterator[Array]:
+    """Candidates for the point that `x` approximates, the least changed first."""
+    if problem.equalities:
+        x = _on_equalities(problem, x, np.ones(len(x), bool))
+        yield from _without_dust(problem, x, 1e-13)
+    yield x
+    if problem.strict.all():
+        return
+    yield from _without_dust(problem, x, 1e-7)
+    if len(x) <= LARGEST_DENSE_SYSTEM and (on_face := _on_face(problem, x)) is not None:
+        yield on_face
+        yield from _without_dust(problem, on_face, 1e-7)
+
+
+def _without_dust(problem: ConicProblem, x: Array, level: float) -> Iterator[Array]:
+    """An entry that should be zero and is not misses by all of its own size."""
+    kept = abs(x) > level * max(abs(x).max(initial=0.0), float(problem.offset.any()))
+    if x[~kept].any():
+        yield _on_equalities(problem, x * kept, kept)
+
+
+def _on_equalities(problem: ConicProblem, x: Array, movable: np.ndarray) -> Array:
+    x = x.copy()
+    if problem.equalities and movable.any():
+        rows = problem.linear[: problem.equalities].toarray()
+        for _ in range(2):
+            residual = rows @ x + problem.offset[: problem.equalities]
+            x[movable] -= np.linalg.lstsq(rows[:, movable], residual)[0]
+    return x
+
+
+def _on_face(problem: ConicProblem, x: Array) -> Array | None:
+    """Newton steps that turn the nearly zero eigenvalues of non-strict inequalities to zero."""
+    gram, loose = Gram(problem), ~problem.strict
+    for _ in range(4):
+        slack = problem.offset + problem.apply(x)
+        level = 1e-6 * max(abs(slack).max(), abs(x).max())
+        active = np.ones(problem.scalar_rows)
+        active[problem.equalities :] = loose[: problem.inequalities] & (
+            slack[problem.equalities : len(active)] < level
+        )
+        projectors = []
+        for block, free in zip(problem.blocks(slack), loose[problem.inequalities :], strict=True):
+            values, vectors = np.linalg.eigh(block)
+            kernel = vectors[:, (values < level) & free]
+            projectors.append(kernel @ kernel.T)
+            block[:] = projectors[-1] @ block @ projectors[-1]
+        slack[: len(active)] *= active
+        try:
+            x = x - solve_damped(gram(active, projectors), problem.adjoint(slack), 1e-9)
+        except np.linalg.LinAlgError:
+            return None
+    return x
+
+
+def clear_of_tolerance(homogeneous: ConicProblem, x: Array) -> bool:
+    """Whether the strict inequalities hold by far more than the other constraints miss.
+
+    Otherwise the tolerance on x ≤ 1 could be all that makes x > 1 true.
+    """
+    value = homogeneous.apply(x)
+    lowest, dust = homogeneous.lowest(value), EPS * abs(x).max()
+    loose = lowest[~homogeneous.strict].min(initial=np.inf)
+    if not homogeneous.equalities and loose > 100 * dust:
+        return True
+    miss = max(abs(value[: homogeneous.equalities]).max(initial=0.0), -loose, 0.0) + dust
+    return bool(lowest[homogeneous.strict].min() > 1e3 * miss)
