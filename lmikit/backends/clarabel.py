@@ -9,6 +9,7 @@ from lmikit.compile.conic import ConicProblem, Sizes
 from lmikit.errors import SolverError
 from lmikit.status import Status
 
+# The statuses that begin with "Almost" miss the tolerance, and so claim nothing.
 _CLAIMS = {
     "Solved": Status.OPTIMAL,
     "PrimalInfeasible": Status.INFEASIBLE,
@@ -33,8 +34,8 @@ class Clarabel(Backend):
 
         settings = clarabel.DefaultSettings()
         chosen = {
-            "verbose": options.verbose,
-            "max_iter": options.max_iterations or 200,
+            "verbose": bool(options.verbose),
+            "max_iter": int(options.max_iterations or 200),
             "time_limit": np.inf if options.time_limit is None else options.time_limit,
             **dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), options.tolerance),
             # Its completion of a decomposed dual is too rough to serve as a certificate.
@@ -54,9 +55,14 @@ class Clarabel(Backend):
         pack, size = packing(problem, upper_by_columns=True), len(problem.cost)
         A, b = sparse.csc_matrix(-(pack @ problem.matrix)), pack @ problem.offset
         A.sort_indices()
-        solver = clarabel.DefaultSolver(
-            sparse.csc_matrix((size, size)), problem.cost, A, b, cones, settings
-        )
+        try:
+            solver = clarabel.DefaultSolver(
+                sparse.csc_matrix((size, size)), problem.cost, A, b, cones, settings
+            )
+        except Exception as error:  # it has no narrower class, and checks values only here
+            if "settings" in str(error).lower():
+                raise SolverError(f"clarabel does not take these options: {error}") from None
+            raise
         solution = solver.solve()
         detail = str(solution.status)
         x, z = np.array(solution.x), pack.T @ np.array(solution.z)

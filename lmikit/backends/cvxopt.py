@@ -4,9 +4,26 @@ from threading import Lock
 from typing import Any
 
 from lmikit.backends.deadline import interrupted_after
-from lmikit.backends.picos import PicosBackend, picos_options
+from lmikit.backends.picos import Ending, PicosBackend, refused_by_picos
 from lmikit.backends.protocol import Options, missing_package
+from lmikit.errors import SolverError
+from lmikit.status import Status
 
+_CLAIMS = {
+    "optimal": Status.OPTIMAL,
+    "primal infeasible": Status.INFEASIBLE,
+    "dual infeasible": Status.UNBOUNDED,
+}
+# CVXOPT's options that PICOS can pass on, with PICOS's names for them.
+_PICOS_NAMES = {
+    "abstol": ["abs_ipm_opt_tol"],
+    "reltol": ["rel_ipm_opt_tol"],
+    "feastol": ["rel_prim_fsb_tol", "rel_dual_fsb_tol"],
+    "maxiters": ["max_iterations"],
+    "kktsolver": ["cvxopt_kktsolver"],
+    "kktreg": ["cvxopt_kktreg"],
+}
+_KKT_SOLVERS = ("qr", "chol", "chol2", "ldl", "ldl2")
 # PICOS passes its settings through CVXOPT's global options.
 _global_options = Lock()
 
@@ -17,13 +34,14 @@ class Cvxopt(PicosBackend):
     def unusable_reason(self) -> str | None:
         return missing_package("picos") or missing_package("cvxopt")
 
-    def _run(
-        self, model: Any, settings: dict[str, Any], options: Options
-    ) -> tuple[Any, int | None]:
+    def _run(self, model: Any, settings: dict[str, Any], options: Options) -> Ending:
         from cvxopt import solvers
 
-        # Left to itself, PICOS repeats every inaccurate solve with the far slower LDL.
-        settings = {**settings, "cvxopt_kktsolver": "qr", **picos_options(model, options.native)}
+        settings = {**settings, **_picos_settings(options)}
+        try:
+            model.options.copy().update(**settings)
+        except (ValueError, TypeError) as error:
+            raise SolverError(f"cvxopt does not take these options: {error}") from None
         with _global_options:
             saved = dict(solvers.options)
             try:
@@ -32,4 +50,24 @@ class Cvxopt(PicosBackend):
             finally:
                 solvers.options.clear()
                 solvers.options.update(saved)
-        return solution, (solution.info.get("cvxopt_sol") or {}).get("iterations")
+        if not (info := solution.info.get("cvxopt_sol")):
+            return refused_by_picos(solution)
+        claim = _CLAIMS.get(info["status"], Status.INCONCLUSIVE)
+        return Ending(solution, claim, info["iterations"], info["status"])
+
+
+def _picos_settings(options: Options) -> dict[str, Any]:
+    chosen = {
+        **dict.fromkeys(("abstol", "reltol", "feastol"), options.tolerance),
+        # Left to itself, PICOS repeats every inaccurate solve with the far slower LDL.
+        "kktsolver": "qr",
+        **options.native,
+    }
+    for name in chosen:
+        if name not in _PICOS_NAMES:
+            raise SolverError(f"cvxopt has no option {name!r}; it has {', '.join(_PICOS_NAMES)}")
+    if chosen["kktsolver"] not in _KKT_SOLVERS:
+        raise SolverError(
+            f"cvxopt has no kktsolver {chosen['kktsolver']!r}; it has {', '.join(_KKT_SOLVERS)}"
+        )
+    return {alias: value for name, value in chosen.items() for alias in _PICOS_NAMES[name]}

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +10,6 @@ from scipy import sparse
 from lmikit.backends.protocol import Answer, Backend, Options
 from lmikit.compile.affine import Slot
 from lmikit.compile.conic import ConicProblem
-from lmikit.errors import SolverError
 from lmikit.status import Status
 
 
@@ -84,42 +83,47 @@ def named_picos_model(
     return model
 
 
+class Ending(NamedTuple):
+    """A PICOS solution, and how the solver itself says that it ended."""
+
+    solution: Any
+    claim: Status
+    iterations: int | None
+    detail: str
+
+
 class PicosBackend(Backend):
-    """A solver reached through PICOS, which knows it under the same name."""
+    """A solver reached through PICOS, which knows it under the same name.
+
+    PICOS's tolerances and statuses mean different things for different solvers, so each backend
+    sets and reads the solver's own.
+    """
 
     @abstractmethod
-    def _run(
-        self, model: Any, settings: dict[str, Any], options: Options
-    ) -> tuple[Any, int | None]:
-        """`model.solve(**settings)` with what this solver needs around it, and its iterations."""
+    def _run(self, model: Any, settings: dict[str, Any], options: Options) -> Ending:
+        """`model.solve(**settings)`, with this solver's form of the options."""
 
     def solve(self, problem: ConicProblem, options: Options) -> Answer:
         model, x, constraints = picos_model(problem)
-        tolerances = ("prim_fsb_tol", "dual_fsb_tol", "ipm_opt_tol")
         settings = {
             "solver": self.name,
-            "verbosity": int(options.verbose),
-            "max_iterations": options.max_iterations or 100,
+            "verbosity": int(bool(options.verbose)),
+            "max_iterations": int(options.max_iterations or 100),
             "primals": None,  # so that a failure is reported and not raised
             "duals": None,
             "apply_solution": False,
-            **{
-                f"{kind}_{name}": options.tolerance
-                for kind in ("abs", "rel")
-                for name in tolerances
-            },
         }
-        solution, iterations = self._run(model, settings, options)
-        claim = {"infeasible": Status.INFEASIBLE, "unbounded": Status.UNBOUNDED}.get(
-            solution.problemStatus,
-            Status.OPTIMAL if solution.claimedStatus == "optimal" else Status.INCONCLUSIVE,
-        )
+        solution, claim, iterations, detail = self._run(model, settings, options)
         primal, duals = solution.primals.get(x), [solution.duals.get(c) for c in constraints]
         z = None
         if all(dual is not None for dual in duals):
-            z = np.concatenate([_dense(dual) for dual in duals])
-        detail = f"{solution.claimedStatus}, problem {solution.problemStatus}"
+            z = np.concatenate([np.zeros(0), *map(_dense, duals)])
         return Answer(claim, None if primal is None else _dense(primal), z, iterations, detail)
+
+
+def refused_by_picos(solution: Any) -> Ending:
+    """PICOS does not call the solver when an equality reads 0 = 1."""
+    return Ending(solution, Status.INFEASIBLE, 0, "PICOS found a contradictory equality")
 
 
 def _dense(value: Any) -> np.ndarray:
@@ -128,12 +132,3 @@ def _dense(value: Any) -> np.ndarray:
     return np.array(
         cvxopt.matrix(value) if isinstance(value, cvxopt.spmatrix) else value, float
     ).ravel()
-
-
-def picos_options(model: Any, native: Mapping[str, Any]) -> Mapping[str, Any]:
-    """`native`, after checking that PICOS knows each name."""
-    try:
-        model.options.copy().update(**native)
-    except (LookupError, ValueError, TypeError) as error:
-        raise SolverError(f"PICOS does not take these options: {error}") from None
-    return native

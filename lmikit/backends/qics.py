@@ -1,9 +1,17 @@
 """QICS through PICOS: an interior-point method in NumPy and Numba."""
 
+from inspect import signature
+from math import inf
 from typing import Any
 
-from lmikit.backends.picos import PicosBackend
+from lmikit.backends.picos import Ending, PicosBackend, refused_by_picos
 from lmikit.backends.protocol import Options, missing_package
+from lmikit.errors import SolverError
+from lmikit.status import Status
+
+# The statuses that begin with "near_" miss the tolerance, though PICOS takes them for claims.
+_CLAIMS = {"optimal": Status.OPTIMAL, "pinfeas": Status.INFEASIBLE, "dinfeas": Status.UNBOUNDED}
+_LINE_PER_ITERATION = 2
 
 
 class Qics(PicosBackend):
@@ -12,11 +20,24 @@ class Qics(PicosBackend):
     def unusable_reason(self) -> str | None:
         return missing_package("qics", "qics")
 
-    def _run(
-        self, model: Any, settings: dict[str, Any], options: Options
-    ) -> tuple[Any, int | None]:
-        parameters = dict(options.native)
-        if options.time_limit is not None:
-            parameters.setdefault("max_time", options.time_limit)
+    def _run(self, model: Any, settings: dict[str, Any], options: Options) -> Ending:
+        import qics
+
+        known = [name for name in signature(qics.Solver).parameters if name != "model"]
+        for name in options.native:
+            if name not in known:
+                raise SolverError(f"qics has no option {name!r}; it has {', '.join(known)}")
+        parameters = {
+            "tol_gap": options.tolerance,
+            "tol_feas": options.tolerance,
+            # Left to itself, QICS stops after an hour.
+            "max_time": inf if options.time_limit is None else options.time_limit,
+            "verbose": _LINE_PER_ITERATION if options.verbose else 0,
+            **options.native,
+        }
         solution = model.solve(**settings, qics_params=parameters)
-        return solution, (solution.info.get("qics_info") or {}).get("num_iter")
+        if not (info := solution.info.get("qics_info")):
+            return refused_by_picos(solution)
+        claim = _CLAIMS.get(info["sol_status"], Status.INCONCLUSIVE)
+        detail = f"{info['sol_status']} ({info['exit_status']})"
+        return Ending(solution, claim, info["num_iter"], detail)

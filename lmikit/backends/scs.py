@@ -1,5 +1,7 @@
 """SCS, called directly: a first-order method that needs little memory and many iterations."""
 
+from math import inf
+
 from scipy import sparse
 
 from lmikit.backends.packing import packing
@@ -8,7 +10,9 @@ from lmikit.compile.conic import ConicProblem, Sizes
 from lmikit.errors import SolverError
 from lmikit.status import Status
 
+# The "inaccurate" statuses are guesses at a limit, and so claim nothing.
 _CLAIMS = {1: Status.OPTIMAL, -1: Status.UNBOUNDED, -2: Status.INFEASIBLE}
+_INTERRUPTED = -5
 
 
 class Scs(Backend):
@@ -29,19 +33,24 @@ class Scs(Backend):
         A.sort_indices()
         data = {"A": A, "b": pack @ problem.offset, "c": problem.cost}
         cones = {"z": problem.equalities, "l": problem.inequalities, "s": list(problem.orders)}
+        limit = options.time_limit
         settings = {
-            "verbose": options.verbose,
-            "max_iters": options.max_iterations or 10_000,
+            "verbose": bool(options.verbose),
+            "max_iters": int(options.max_iterations or 10_000),
             # To SCS, zero means no limit.
-            "time_limit_secs": 0.0 if options.time_limit is None else max(options.time_limit, 1e-6),
+            "time_limit_secs": 0.0 if limit is None or limit == inf else max(limit, 1e-9),
             **dict.fromkeys(("eps_abs", "eps_rel", "eps_infeas"), options.tolerance),
             **options.native,
         }
         try:
             solver = scs.SCS(data, cones, **settings)
-        except TypeError as error:
+        except (TypeError, ValueError) as error:
+            if not options.native:
+                raise
             raise SolverError(f"scs does not take these options: {error}") from None
         solution = solver.solve()
         info = solution["info"]
+        if info["status_val"] == _INTERRUPTED:  # SCS catches Ctrl-C itself
+            raise KeyboardInterrupt
         claim = _CLAIMS.get(info["status_val"], Status.INCONCLUSIVE)
         return Answer(claim, solution["x"], pack.T @ solution["y"], info["iter"], info["status"])
