@@ -5,7 +5,7 @@ from lmikit.algebra.dims import Dim, dims
 from lmikit.algebra.expression import Constraint, Equality, Expr, Inequality
 from lmikit.algebra.functions import combination, diag, entrywise, rootdet, trace
 from lmikit.algebra.symbols import I, constant, eye, matrix, parameter, scalar, symmetric, zeros
-from lmikit.arrays import real_array
+from lmikit.arrays import Array, real_array
 from lmikit.backends.protocol import Answer, Backend, Options
 from lmikit.backends.selection import get_backend, require_solver, solvers
 from lmikit.check.proof import Proof
@@ -27,3 +27,20 @@ from lmikit.limits import require_memory
 from lmikit.problem import Problem, Template
 from lmikit.result import Result
 from lmikit.status import Status
+from lmikit.algebra.comparison import Comparison, same
+from lmikit.algebra.sympy_bridge import from_sympy, to_sympy
+from lmikit.atomic import write_atomically
+from lmikit.bisection import Bisection, bisect
+from lmikit.qmi import QMISet
+from lmikit.rules.congruence import congruence, permute
+from lmikit.rules.derivation import Derivation, derive
+from lmikit.rules.finsler import finsler
+from lmikit.rules.for_all import ForAll, for_all
+from lmikit.rules.matrix_s_lemma import lossy_s_lemma, matrix_s_lemma, nonconvex_s_lemma
+from lmikit.rules.petersen import petersen
+from lmikit.rules.s_procedure import s_procedure
+from lmikit.rules.schur import schur_eliminate, schur_lift
+from lmikit.rules.step import Step
+from lmikit.rules.substitution import change_variables
+from lmikit.sdpa import read_sdpa, write_sdpa
+from lmikit.algebra.inference import require_names

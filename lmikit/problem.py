@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from lmikit.algebra.expression import Displayed
+from lmikit.algebra.expression import Displayed, Expr
 from lmikit.backends.protocol import Backend, Options
 from lmikit.check.margins import check_point
 from lmikit.check.proof import Proof, prove
@@ -25,6 +25,21 @@ class Template(Statement):
     `constraints` is a list, or a mapping from names. `outputs` maps names to any expressions,
     affine or not, that are evaluated after the solve.
     """
+
+    def substitute(self, replacing: Mapping[Expr, Any]) -> Template:
+        """The template with expressions in place of symbols; a constant objective is dropped."""
+
+        def goal(objective: Expr | None) -> Expr | None:
+            changed = None if objective is None else objective.expand(replacing)
+            return changed if changed is not None and changed.variables else None
+
+        return Template(
+            self.name,
+            [constraint.expand(replacing) for constraint in self.constraints],
+            minimize=goal(self.minimize),
+            maximize=goal(self.maximize),
+            outputs={name: output.expand(replacing) for name, output in self.outputs.items()},
+        )
 
     def bind(self, /, **values: Any) -> Problem:
         """The problem for these values of the parameters. Sizes that no parameter shows go here too."""

@@ -48,6 +48,11 @@ class Result:
         """Whether there are values: the status is `optimal` or `feasible`."""
         return self._checked is not None
 
+    @property
+    def refuted(self) -> bool:
+        """Whether the status is `infeasible`."""
+        return self.status == Status.INFEASIBLE
+
     def _solution(self, wanted: object) -> CheckedPoint:
         if self._checked is None:
             hint = "; .incumbent has a feasible point" if self.incumbent else ""

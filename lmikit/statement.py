@@ -110,21 +110,21 @@ class Statement(Displayed):
         return Signature(parameters, [*self.roots, *(o.node for o in self._outputs.values())])
 
     @cached_property
-    def quotients(self) -> dict[str, tuple[str, n.Node]]:
+    def quotients(self) -> dict[str, tuple[str, Expr]]:
         """For each output of the form K = L @ X.inv(): its name, then L's name and X.
 
         Checks use K X in place of L, so what is checked is the K that the user receives, with its
         rounding, and not the exact quotient.
         """
-        found: dict[str, tuple[str, n.Node]] = {}
+        found: dict[str, tuple[str, Expr]] = {}
         for key, output in self._outputs.items():
             match output.node:
                 case n.Product(
                     left=n.Symbol(is_variable=True, symmetric=False) as dividend,
                     right=n.Inverse(arg=divisor),
                 ) if dividend.name not in (name for name, _ in found.values()):
-                    found[key] = (dividend.name, divisor)
-        in_divisors = {s.name for _, divisor in found.values() for s in n.symbols_of(divisor)}
+                    found[key] = (dividend.name, Expr(divisor))
+        in_divisors = {s.name for _, divisor in found.values() for s in divisor.variables}
         return {key: pair for key, pair in found.items() if pair[0] not in in_divisors}
 
     def _goal(self) -> str:
@@ -152,7 +152,7 @@ class Statement(Displayed):
         for position, (key, output) in enumerate(self._outputs.items()):
             equation = f"& {printing.latex.name(key)} = {output.latex()}"
             rows.append(r"\text{then} \quad " * (position == 0) + equation)
-        return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+        return printing.aligned_latex(rows)
 
     def __repr__(self) -> str:
         given = f" given {', '.join(self.parameters)}" if self.parameters else ""

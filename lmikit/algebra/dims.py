@@ -57,8 +57,8 @@ class Dim:
     def __repr__(self) -> str:
         parts = []
         for powers, count in sorted(self.terms, key=lambda term: (term[1] < 0, not term[0])):
-            factors = ([str(abs(count))] if abs(count) != 1 or not powers else []) + list(powers)
-            parts.append(("-" if count < 0 else "+") + "*".join(factors))
+            number = str(abs(count)) if abs(count) != 1 or not powers else ""
+            parts.append(("-" if count < 0 else "+") + number + "*".join(powers))
         return "".join(parts).lstrip("+")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, NoReturn, Self
@@ -260,15 +261,17 @@ class Constraint(Displayed):
         """Whether equality is excluded."""
         return self.relation in ("<", ">")
 
-    def named(self, name: str) -> Self:
+    def named(self, name: str | None) -> Self:
         """The same constraint under a name, by which results report its margin and dual."""
-        return replace(self, name=name)
+        renamed = copy(self)
+        object.__setattr__(renamed, "name", name)
+        return renamed
 
     def expand(self, replacing: Mapping[Expr, Any] | None = None) -> Self:
         """The same constraint with `Expr.expand` applied to both sides."""
         left, right = (
             side
-            if build.is_unsized(side.node) and not n.symbols_of(side.node)
+            if not n.symbols_of(side.node)
             else Expr(build.with_size(side.node, self.matrix.shape[0])).expand(replacing)
             for side in (self.left, self.right)
         )
@@ -281,7 +284,7 @@ class Constraint(Displayed):
         )
 
     def _sign(self, *, in_latex: bool) -> str:
-        as_matrices = isinstance(self, Inequality) and not self.matrix.node.is_scalar
+        as_matrices = not isinstance(self, EntrywiseBound) and not self.matrix.node.is_scalar
         return _SIGNS[self.relation][in_latex + (0 if as_matrices else 2)]
 
     def latex(self) -> str:
@@ -310,7 +313,8 @@ class Inequality(Constraint):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        square = build.require_square(self.matrix.node, "a matrix inequality")
+        as_written = _difference(self.left.node, self.right.node, "compare")
+        square = build.require_square(as_written, "a matrix inequality")
         object.__setattr__(self, "symmetry_settled", require_symmetric(square))
 
     @classmethod

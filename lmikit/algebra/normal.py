@@ -13,7 +13,7 @@ from lmikit.algebra import build
 from lmikit.algebra import nodes as n
 from lmikit.algebra.dims import offsets
 from lmikit.algebra.monomials import Atom, Factor, Link, Monomial, combine_powers, whole
-from lmikit.algebra.polynomial import Polynomial
+from lmikit.algebra.polynomial import Polynomial, refined
 from lmikit.algebra.rebuild import product_of, tree_of
 from lmikit.errors import ModelError
 
@@ -112,14 +112,7 @@ def _convert(node: n.Node, parts: list[Polynomial]) -> Polynomial:
         case n.Slice():
             return parts[0].window(node.top, node.left, node.shape)
         case n.Block():
-            rows, cols = offsets(node.heights), offsets(node.widths)
-            corners = [(top, left) for top in rows[:-1] for left in cols[:-1]]
-            terms = (
-                (monomial.moved(*corner), coefficient)
-                for corner, part in zip(corners, parts, strict=True)
-                for monomial, coefficient in part.terms.items()
-            )
-            return Polynomial.of(terms, tuple(dict.fromkeys(rows)), tuple(dict.fromkeys(cols)))
+            return _block(node, parts)
         case n.Trace():
             return _trace(parts[0])
         case n.Inverse():
@@ -136,6 +129,25 @@ def _convert(node: n.Node, parts: list[Polynomial]) -> Polynomial:
             rebuilt = n.Combination(node.shape, tree_of(parts[0]), *entries, node.symmetric)
             return _matrix(Factor(Atom(key, rebuilt, node.symmetric)))
     raise TypeError(type(node))
+
+
+def _block(node: n.Block, parts: list[Polynomial]) -> Polynomial:
+    """Blocks within blocks become blocks of the whole."""
+    tops, lefts = offsets(node.heights), offsets(node.widths)
+    grid = [parts[k : k + len(node.widths)] for k in range(0, len(parts), len(node.widths))]
+    terms = [
+        (monomial.moved(top, left), coefficient)
+        for top, row in zip(tops, grid, strict=False)
+        for left, part in zip(lefts, row, strict=False)
+        for monomial, coefficient in part.terms.items()
+    ]
+    heights = [reduce(refined, (part.rows for part in row)) for row in grid]
+    widths = [reduce(refined, (part.cols for part in column)) for column in zip(*grid, strict=True)]
+    rows, cols = (
+        tuple(dict.fromkeys(start + edge for start, own in zip(*axis, strict=False) for edge in own))
+        for axis in ((tops, heights), (lefts, widths))
+    )
+    return Polynomial.of(terms, rows, cols)
 
 
 def _trace(matrix: Polynomial) -> Polynomial:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
 
-from lmikit.algebra.dims import Shape, Size
+from lmikit.algebra.dims import Shape, Size, offsets
 from lmikit.algebra.monomials import Link, Monomial, multiply, precedes
 
 Term = tuple[Monomial, Fraction]
@@ -24,11 +24,11 @@ class Polynomial:
     cols: Edges
 
     @classmethod
-    def of(cls, terms: Iterable[Term], rows: Edges, cols: Edges) -> Polynomial:
+    def of(cls, terms: Iterable[tuple[Monomial, Fraction | int]], rows: Edges, cols: Edges) -> Polynomial:
         total: dict[Monomial, Fraction] = {}
         for monomial, coefficient in terms:
             if all(link.length != 0 for link in monomial.links):
-                total[monomial] = total.get(monomial, 0) + coefficient
+                total[monomial] = total.get(monomial, Fraction(0)) + coefficient
         return cls({m: c for m, c in total.items() if c}, rows, cols)
 
     @classmethod
@@ -50,11 +50,11 @@ class Polynomial:
     def with_terms(self, terms: Iterable[Term]) -> Polynomial:
         return Polynomial.of(terms, self.rows, self.cols)
 
-    def times(self, factor: Fraction | int) -> Polynomial:
-        return self.with_terms((m, c * factor) for m, c in self.terms.items())
+    def times(self, factor: Fraction | float) -> Polynomial:
+        return self.with_terms((m, c * Fraction(factor)) for m, c in self.terms.items())
 
     def __add__(self, other: Polynomial) -> Polynomial:
-        rows, cols = _refined(self.rows, other.rows), _refined(self.cols, other.cols)
+        rows, cols = refined(self.rows, other.rows), refined(self.cols, other.cols)
         return Polynomial.of([*self.terms.items(), *other.terms.items()], rows, cols)
 
     def __sub__(self, other: Polynomial) -> Polynomial:
@@ -73,6 +73,10 @@ class Polynomial:
         rows = Polynomial.single(Monomial((), (), (Link(0, top, height),)), (height, self.shape[0]))
         cols = Polynomial.single(Monomial((), (), (Link(left, 0, width),)), (self.shape[1], width))
         return rows @ self @ cols
+
+    def blocks(self, rows: Sequence[int], cols: Sequence[int]) -> Polynomial:
+        """The matrix of these block rows and block columns, in this order."""
+        return _picking(self.rows, rows) @ self @ _picking(self.cols, cols).T
 
     def cells(self) -> Iterator[tuple[int, int, Polynomial]]:
         for i, (top, bottom) in enumerate(pairwise(self.rows)):
@@ -152,7 +156,13 @@ class Polynomial:
 _SPLIT_PASSES = 4
 
 
-def _refined(first: Edges, second: Edges) -> Edges:
+def _picking(edges: Edges, chosen: Sequence[int]) -> Polynomial:
+    sizes = tuple(edges[k + 1] - edges[k] for k in chosen)
+    links = map(Link, offsets(sizes), (edges[k] for k in chosen), sizes)
+    return Polynomial.of(((Monomial((), (), (link,)), 1) for link in links), offsets(sizes), edges)
+
+
+def refined(first: Edges, second: Edges) -> Edges:
     """The edges of both partitions, leaving out those whose place depends on the sizes."""
     edges, total = list(first), first[-1]
     for edge in second:

@@ -20,6 +20,16 @@ _TEXT_ESCAPES = {
     "<": r"\ensuremath{<}",
     ">": r"\ensuremath{>}",
     "∞": r"\ensuremath{\infty}",
+    "⁻": r"\ensuremath{^{-}}",
+    "¹": r"\ensuremath{^1}",
+    "²": r"\ensuremath{^2}",
+    "₁": r"\ensuremath{_1}",
+    "₂": r"\ensuremath{_2}",
+    "⪯": r"\ensuremath{\preceq}",
+    "⪰": r"\ensuremath{\succeq}",
+    "⊆": r"\ensuremath{\subseteq}",
+    "‖": r"\ensuremath{\|}",
+    "≤": r"\ensuremath{\leq}",
     "ᵀ": r"\ensuremath{^\top}",
 }
 _SMALL_CONSTANT = 4
@@ -29,6 +39,10 @@ _SUM, _PRODUCT, _ATOM = range(3)
 def latex_text(text: str) -> str:
     """`text` as LaTeX that prints it literally."""
     return "".join(_TEXT_ESCAPES.get(char, char) for char in text)
+
+
+def aligned_latex(rows: list[str]) -> str:
+    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 
 
 def beside(*boxes: str) -> str:

@@ -38,16 +38,27 @@ def tree_of(polynomial: Polynomial) -> n.Node:
 
 
 def _by_cell(polynomial: Polynomial) -> Polynomial:
-    """Joined terms, except that an identity is shown in each block that it runs through."""
+    """Joined terms, cut at the blocks' edges unless they are parameters alone, as in α N."""
     merged = polynomial.merged()
-    plain = merged.with_terms((m, c) for m, c in merged.terms.items() if not m.factors)
-    pieces = {
-        monomial.moved(merged.rows[i], merged.cols[j]): coefficient
-        for i, j, cell in plain.cells()
-        for monomial, coefficient in cell.terms.items()
+    whole = {
+        m: c
+        for m, c in merged.terms.items()
+        if m.factors and not any(n.has_variables(factor.atom.node) for factor in m.factors)
     }
-    kept = {m: c for m, c in merged.terms.items() if m.factors or m in pieces}
-    return merged.with_terms({**kept, **pieces}.items())
+    rest = merged.with_terms((m, c) for m, c in merged.terms.items() if m not in whole)
+    pieces = [
+        (monomial.moved(merged.rows[i], merged.cols[j]), coefficient)
+        for i, j, cell in rest.cells()
+        for monomial, coefficient in cell.terms.items()
+    ]
+    position = {monomial: k for k, monomial in enumerate(merged.terms)}
+    terms = sorted([*whole.items(), *pieces], key=lambda term: position.get(term[0], -1))
+    return merged.with_terms(terms)
+
+
+def term_of(monomial: Monomial) -> n.Node:
+    """A monomial without its place."""
+    return scaled(1, monomial.scalars, product_of(monomial))
 
 
 def product_of(monomial: Monomial) -> n.Node:

@@ -74,16 +74,24 @@ def check_point(binding: Binding, point: Mapping[str, Array]) -> CheckedPoint:
 def _with_quotients(binding: Binding, given: Mapping[str, Array]) -> dict[str, Array]:
     """The point with both K and L for each output K = L @ X.inv(), unless X is singular."""
     point = dict(given)
+    has_equalities = any(isinstance(c, Equality) for c in binding.statement.constraints)
     for key, (dividend, divisor) in binding.statement.quotients.items():
         with suppress(ZeroDivisionError, SingularError):
-            X = point.get(getattr(divisor, "name", ""))
+            X = point.get(getattr(divisor.node, "name", ""))
             if X is None:
-                X = evaluator_at(FLOATS, binding, given)(divisor)[0]
+                X = evaluator_at(FLOATS, binding, given)(divisor.node)[0]
             if key in point:
                 point[dividend] = point[key] @ X
             elif np.isfinite(quotient := solve_scaled(X.T, point[dividend].T).T).all():
-                point[key] = quotient
+                point[key] = _tidied(quotient) if has_equalities else quotient
     return point
+
+
+def _tidied(values: Array) -> Array:
+    """Entries within rounding of a short binary number become it, so equalities can hold exactly."""
+    fractions, exponents = np.frexp(values)
+    short = np.ldexp(np.round(fractions * 2**16), exponents - 16)
+    return np.where(abs(short - values) <= 64 * EPS * abs(values), short, values)
 
 
 def _is_positive(constraint: Constraint, value: Array, magnitude: Array, rounding: float) -> bool:

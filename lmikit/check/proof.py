@@ -35,7 +35,7 @@ def evaluator_at(
     evaluate = Evaluator(arithmetic, values, binding.dims)
     for key, (dividend, divisor) in binding.statement.quotients.items():
         if key in point:
-            evaluate.values[dividend] = arithmetic.matmul(values[key], evaluate(divisor))
+            evaluate.values[dividend] = arithmetic.matmul(values[key], evaluate(divisor.node))
     return evaluate
 
 

@@ -1,17 +1,18 @@
 """The matrix Fᵀ W F of Newton systems, built from the L X Rᵀ terms without forming F."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from lmikit.arrays import Array, Indices
 from lmikit.compile.affine import Slot
 from lmikit.compile.conic import ConicProblem, Product
 
-_CHUNK_ENTRIES = 1 << 21
+_CHUNK_ENTRIES = 1 << 17
 
 
 class Gram:
@@ -29,22 +30,20 @@ class Gram:
         self._products: dict[int, list[Product]] = defaultdict(list)
         for product in problem.products:
             self._products[product.cone].append(product)
-        self._scattered = []
-        for cone, order in enumerate(problem.orders):
-            block = problem.linear[problem.starts[cone] : problem.starts[cone + 1]]
-            used = np.unique(block.indices)
-            if len(used):
-                columns = block[:, used].T.tocsr()
-                small = order * order * len(used) <= 1 << 16
-                self._scattered.append((cone, used, columns.toarray() if small else columns))
+        self._scattered = [_Scattered(problem, cone) for cone in range(len(problem.orders))]
 
     def __call__(
         self, scalars: Array, first: Sequence[Array], second: Sequence[Array] | None = None
     ) -> Array:
         size = len(self._problem.cost)
         gram = np.zeros((size, size))
-        for cone, used, columns in self._scattered:
-            self._add_scattered(gram, cone, used, columns, first[cone], (second or first)[cone])
+        for cone, scattered in enumerate(self._scattered):
+            for own, weighted in scattered.weighted(first[cone], (second or first)[cone]):
+                gram[scattered.used[:, None], own] += scattered.columns @ weighted.reshape(len(own), -1).T
+                for _, slot, left, right in self._products[cone]:
+                    cross = _fold(2 * left.T @ weighted @ right, slot)
+                    gram[own, slot.span] += cross
+                    gram[slot.span, own] += cross.T
         for (one, other), stacks in self._kronecker_factors(first, second).items():
             _add_kronecker_sum(gram[one.span, other.span], one, other, *map(np.array, stacks))
         if len(self._dense_rows):
@@ -55,22 +54,6 @@ class Gram:
             entries = (self._sparse_rows.T @ weighted).tocoo()
             gram[entries.row, entries.col] += entries.data
         return gram
-
-    def _add_scattered(
-        self, gram: Array, cone: int, used: Indices, columns: Array, U: Array, V: Array
-    ) -> None:
-        order, step = len(U), max(1, _CHUNK_ENTRIES // U.size)
-        for start in range(0, len(used), step):
-            chunk, own = columns[start : start + step], used[start : start + step]
-            dense = chunk if isinstance(chunk, np.ndarray) else chunk.toarray()
-            weighted = U @ dense.reshape(-1, order, order) @ V
-            if U is not V:
-                weighted = (weighted + weighted.swapaxes(1, 2)) / 2
-            gram[used[:, None], own] += columns @ weighted.reshape(len(own), -1).T
-            for _, slot, left, right in self._products[cone]:
-                cross = _fold(2 * left.T @ weighted @ right, slot)
-                gram[own, slot.span] += cross
-                gram[slot.span, own] += cross.T
 
     def _kronecker_factors(
         self, first: Sequence[Array], second: Sequence[Array] | None
@@ -93,6 +76,42 @@ class Gram:
                             C.append(left @ other.right)
                             D.append(right @ other.left)
         return stacks
+
+
+class _Scattered:
+    """The coefficient matrices of one cone that are not part of a product."""
+
+    def __init__(self, problem: ConicProblem, cone: int) -> None:
+        order, linear = problem.orders[cone], problem.linear
+        edges = linear.indptr[problem.starts[cone] : problem.starts[cone + 1] + 1]
+        entries = np.repeat(np.arange(order * order), np.diff(edges))
+        values = linear.data[edges[0] : edges[-1]]
+        self.used, which = np.unique(linear.indices[edges[0] : edges[-1]], return_inverse=True)
+        shape = (len(self.used), order * order)
+        self.columns: Any
+        if shape[0] * shape[1] <= max(1 << 14, 4 * len(values)):
+            self.columns = np.zeros(shape)
+            self.columns[which, entries] = values
+        else:
+            self.columns = sparse.csr_array((values, (which, entries)), shape)
+        # Most such matrices are zero outside a few rows and columns, their support.
+        touched = np.zeros((len(self.used), order), bool)
+        touched[which, entries // order] = True
+        by_support = np.argsort(touched.sum(axis=1), kind="stable")
+        step, self._chunks = max(1, _CHUNK_ENTRIES // order**2), []
+        for start in range(0, len(by_support), step):
+            chosen = by_support[start : start + step]
+            support = np.argsort(~touched[chosen], axis=1)[:, : touched[chosen[-1]].sum()]
+            dense = self.columns[chosen]
+            dense = (dense if isinstance(dense, np.ndarray) else dense.toarray()).reshape(-1, order, order)
+            cores = dense[np.arange(len(chosen))[:, None, None], support[:, :, None], support[:, None]]
+            self._chunks.append((self.used[chosen], support, cores))
+
+    def weighted(self, U: Array, V: Array) -> Iterator[tuple[Indices, Array]]:
+        """Coordinates, and the stack of (U M V + V M U)/2 for their matrices M."""
+        for own, support, cores in self._chunks:
+            stack = U[support].swapaxes(1, 2) @ (cores @ V[support])
+            yield own, stack if U is V else (stack + stack.swapaxes(1, 2)) / 2
 
 
 def _add_kronecker_sum(

@@ -5,10 +5,10 @@ from weakref import WeakKeyDictionary
 
 from lmikit.algebra import nodes as n
 from lmikit.algebra.expression import EntrywiseBound, Equality, Inequality
-from lmikit.algebra.monomials import Monomial
+from lmikit.algebra.monomials import Factor, Monomial
 from lmikit.algebra.normal import normal_form
 from lmikit.algebra.printing import one_line
-from lmikit.algebra.rebuild import product_of, scaled, tree_of
+from lmikit.algebra.rebuild import term_of, tree_of
 from lmikit.errors import ModelError, NotAffineError
 from lmikit.statement import Statement
 
@@ -58,7 +58,7 @@ def _affine(node: n.Node, place: str) -> n.Node:
     if is_affine(node):
         return node
     form = normal_form(node).merged()
-    offending = [m for m in form.terms if not is_affine(_term(m))]
+    offending = [m for m in form.terms if not is_affine(term_of(m))]
     if not offending:
         return tree_of(form)
     # Of a product and its transpose, show the one that the user most likely wrote.
@@ -66,12 +66,8 @@ def _affine(node: n.Node, place: str) -> n.Node:
     raise NotAffineError(f"{place} is not an LMI: {_advice(monomial)}")
 
 
-def _term(monomial: Monomial) -> n.Node:
-    return scaled(1, monomial.scalars, product_of(monomial))
-
-
 def _advice(monomial: Monomial) -> str:
-    term = _term(monomial)
+    term = term_of(monomial)
     text = one_line(term)
     for node in n.walk([term]):
         if isinstance(node, n.RootDet) and n.has_variables(node):
@@ -88,19 +84,22 @@ def _advice(monomial: Monomial) -> str:
     problem = f"the product {text} multiplies the variables {' and '.join(names)}"
     positions = [k for k, f in enumerate(monomial.factors) if n.has_variables(f.atom.node)]
     if len(positions) < 2:
-        return f"{problem}; substitute one variable for their product, or make {names[0]} a parameter and use lk.bisect"
-    first, second = (monomial.factors[k] for k in positions[:2])
-    if first.atom.symmetric:
-        first, second = second, first
-    gain, weight = one_line(first.atom.node), one_line(second.atom.node)
-    if positions[1] - positions[0] == 1:
-        pair = (
-            f"{weight} @ {gain}"
-            if (monomial.factors[positions[0]] is second) != first.transposed
-            else f"{gain} @ {weight}"
+        return (
+            f"{problem}; substitute one variable for their product, "
+            f"or make {names[0]} a parameter and use lk.bisect"
         )
+    first, second = (monomial.factors[k] for k in positions[:2])
+    if positions[1] - positions[0] == 1:
+        if first.transposed or second.transposed:
+            first, second = second.T, first.T
+        pair = " @ ".join(one_line(f.atom.node) + ".T" * f.transposed for f in (first, second))
         return f"{problem}; substitute L = {pair} with lk.change_variables"
+    weight, gain = (one_line(f.atom.node) for f in sorted((first, second), key=_is_full))
     return (
         f"{problem}; apply lk.congruence with {weight}⁻¹, then substitute Y = {weight}⁻¹ and "
         f"L = {gain} @ Y with lk.change_variables"
     )
+
+
+def _is_full(factor: Factor) -> bool:
+    return not factor.atom.symmetric

@@ -134,7 +134,16 @@ def _rows(
     rows = row_of[entries.rows * constant.shape[1] + entries.cols]
     kept = rows >= 0
     linear = (rows[kept], entries.coordinates[kept], entries.weights[kept])
+    if kind == _ZERO:
+        linear = _without_cancelled(*linear)
     return _Rows(kind, name, strict, places, constant.ravel()[places], linear, [])
+
+
+def _without_cancelled(rows: Indices, cols: Indices, values: Array) -> tuple[Indices, Indices, Array]:
+    """What rounding leaves of a cancelled coefficient would be scaled up to a real equation."""
+    _, entry = np.unique(rows * (cols.max(initial=0) + 1) + cols, return_inverse=True)
+    kept = (abs(np.bincount(entry, values)) > 5e-14 * np.bincount(entry, abs(values)))[entry]
+    return rows[kept], cols[kept], values[kept]
 
 
 def _semidefinite(name: str, matrix: AffineMatrix, strict: bool) -> Iterator[_Rows]:

@@ -16,7 +16,7 @@ from lmikit.compile.recentre import recentred
 from lmikit.compile.strictness import homogenized, margin_problem
 from lmikit.compile.view import View
 from lmikit.solve.outcome import Accept, Outcome
-from lmikit.solve.polish import LARGEST_DENSE_SYSTEM, clear_of_tolerance, repairs
+from lmikit.solve.polish import LARGEST_DENSE_SYSTEM, clear_of_tolerance, nearly_inside, repairs
 from lmikit.solve.runner import Runner
 from lmikit.status import Status
 
@@ -31,7 +31,8 @@ def find_point(problem: ConicProblem, accept: Accept, run: Runner) -> Outcome:
     def witness(x: Array) -> Array | None:
         if x[-1] > 0:
             for point in repairs(problem, view.primal(x)):
-                if clear_of_tolerance(view.problem, np.append(point, 1.0)) and accept(point):
+                clear = clear_of_tolerance(view.problem, np.append(point, 1.0))
+                if clear and nearly_inside(problem, point) and accept(point):
                     return point
         return None
 

@@ -13,7 +13,7 @@ from lmikit.compile.strictness import homogenized, recession_problem
 from lmikit.compile.view import View
 from lmikit.solve.feasibility import decide, find_point
 from lmikit.solve.outcome import Accept, Outcome
-from lmikit.solve.polish import clear_of_tolerance, repairs
+from lmikit.solve.polish import clear_of_tolerance, nearly_inside, repairs
 from lmikit.solve.runner import Runner
 from lmikit.status import Status
 
@@ -44,8 +44,11 @@ class _Search:
 
     def outcome(self) -> Outcome:
         problem, view, ray_sought = self._problem, View(self._problem), False
+        leniency = 1.0
         for attempt in range(_ROUNDS):
-            answer = self._run(view.problem, "optimum")
+            answer = self._run(view.problem, "optimum", leniency)
+            if answer.claim == Status.INCONCLUSIVE:
+                leniency *= 30  # some solvers pass a good point on the way to one they cannot reach
             self._run.claims(answer.claim)
             x = None
             if answer.x is not None and answer.claim not in (Status.INFEASIBLE, Status.UNBOUNDED):
@@ -92,10 +95,12 @@ class _Search:
     def _record_bound(self, view: View, x: Array, z: Array) -> None:
         bound = dual_bound(view.problem, x, z)
         if bound.residual <= DUAL_TOLERANCE:
-            origin = self._problem.cost @ view.primal(0 * x)
+            origin, z = self._problem.cost @ view.primal(0 * x), view.dual(bound.z)
             lower = origin - view.cost_unit * (view.problem.offset @ bound.z + bound.slack)
+            # Where the infimum lies at infinity, the residual tells what ten times x would gain.
+            lower -= 10 * abs((self._problem.adjoint(z) - self._problem.cost) @ view.primal(x))
             self._run.note(f"lower bound {lower:.9g}, dual residual {bound.residual:.2g}")
-            self._bounds.append(_Bound(float(lower), view.dual(bound.z), bound.residual))
+            self._bounds.append(_Bound(float(lower), z, bound.residual))
 
     def _optimal(self) -> Outcome | None:
         if self._best is None or not self._bounds:
@@ -120,9 +125,12 @@ class _Search:
             self._best = x
 
     def _consider(self, x: Array) -> None:
-        point = next((point for point in self._candidates(x) if self._accept(point)), None)
+        point = next((point for point in self._candidates(x) if self._admits(point)), None)
         if point is not None:
             self._keep(point)
+
+    def _admits(self, x: Array) -> bool:
+        return nearly_inside(self._problem, x) and self._accept(x)
 
     def _candidates(self, x: Array) -> Iterator[Array]:
         """Points near `x`, which lies on the boundary and may be just outside."""

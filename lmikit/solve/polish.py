@@ -66,6 +66,14 @@ def _on_face(problem: ConicProblem, x: Array) -> Array | None:
     return x
 
 
+def nearly_inside(problem: ConicProblem, x: Array) -> bool:
+    """Whether the miss is small in absolute terms too: huge entries that cancel buy no tolerance."""
+    if problem.strict.all():
+        return True
+    miss = -problem.lowest(problem.offset + problem.apply(x))[~problem.strict].min()
+    return bool(miss <= 1e-7 + 1e3 * EPS * abs(x).max(initial=0.0))
+
+
 def clear_of_tolerance(homogeneous: ConicProblem, x: Array) -> bool:
     """Whether the strict inequalities hold by far more than the other constraints miss.
 

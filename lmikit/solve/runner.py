@@ -29,12 +29,14 @@ class Runner:
     first_claim: Status | None = None
     last_detail: str = ""
 
-    def __call__(self, problem: ConicProblem, purpose: str) -> Answer:
+    def __call__(self, problem: ConicProblem, purpose: str, leniency: float = 1.0) -> Answer:
         """The backend's answer, with vectors that are finite and of the right length, or None."""
         view = (
             with_independent_variables(problem) if self.backend.needs_full_rank else View(problem)
         )
-        options, started = replace(self.options, time_limit=self._remaining()), monotonic()
+        tolerance = min(leniency * self.options.tolerance, max(self.options.tolerance, 1e-6))
+        options = replace(self.options, tolerance=tolerance, time_limit=self._remaining())
+        started = monotonic()
         try:
             answer = self.backend.solve(view.problem, options)
         except (SolverError, KeyboardInterrupt, SystemExit):

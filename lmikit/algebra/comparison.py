@@ -1,0 +1,83 @@
+"""Whether two expressions or constraints are the same, and where not."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lmikit.algebra import build
+from lmikit.algebra import nodes as n
+from lmikit.algebra.dims import format_shape
+from lmikit.algebra.evaluate import Evaluator
+from lmikit.algebra.expression import Constraint, Equality, as_node
+from lmikit.algebra.floating import FLOATS
+from lmikit.algebra.inference import Signature
+from lmikit.algebra.normal import normal_form, remainder
+from lmikit.algebra.polynomial import Polynomial
+from lmikit.algebra.printing import one_line
+from lmikit.algebra.rebuild import tree_of
+from lmikit.algebra.symmetry import random_value
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """True if there are no `differences`; printing it shows them."""
+
+    differences: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return not self.differences
+
+    def __repr__(self) -> str:
+        return "\n".join(self.differences) or "the same"
+
+
+def same(first: Any, second: Any) -> Comparison:
+    """Compare in normal form, for all sizes. Symbols count as equal by name and shape.
+
+    Constraints are compared by their positive side, so `A < B` is the same as `B - A > 0`.
+    Differently grouped arrays of numbers are compared to rounding.
+    """
+    differences = []
+    if isinstance(first, Constraint) and isinstance(second, Constraint):
+        kinds = [f"{'strict ' * c.strict}{type(c).__name__}" for c in (first, second)]
+        if kinds[0] != kinds[1]:
+            differences.append(f"the first is a {kinds[0]}, the second a {kinds[1]}")
+        elif isinstance(first, Equality) and same(first.matrix, -second.matrix):
+            return Comparison(())
+        first, second = first.matrix, second.matrix
+    elif isinstance(first, Constraint) or isinstance(second, Constraint):
+        return Comparison(("one is a constraint and the other is not",))
+    left, right = as_node(first), as_node(second)
+    left, right = _sized_like(left, right), _sized_like(right, left)
+    if left.shape != right.shape:
+        shapes = f"the first is {format_shape(left.shape)}, the second {format_shape(right.shape)}"
+        return Comparison((*differences, shapes))
+    forms = normal_form(left), normal_form(right)
+    gap = forms[0] - forms[1]
+    sides = (Polynomial(form.terms, gap.rows, gap.cols).cells() for form in forms)
+    for (i, j, one), (_, _, other) in zip(*sides, strict=True):
+        if not _vanishes(remainder(one - other)):
+            place = f"block ({i + 1}, {j + 1}): " if len(gap.rows) + len(gap.cols) > 4 else ""
+            differences.append(
+                f"{place}the first has {one_line(tree_of(one))}, the second {one_line(tree_of(other))}; "
+                f"the difference is {one_line(tree_of(remainder(one - other)))}"
+            )
+    return Comparison(tuple(differences))
+
+
+def _sized_like(node: n.Node, other: n.Node) -> n.Node:
+    return n.Zero(other.shape) if build.is_zero(node) and node.is_scalar else build.with_size(node, other.shape[0])
+
+
+def _vanishes(difference: Polynomial) -> bool:
+    if not difference.terms:
+        return True
+    tree = tree_of(difference)
+    if not any(isinstance(node, n.Constant) for node in n.walk([tree])):
+        return False
+    rng, symbols = np.random.default_rng(0), n.symbols_of(tree)
+    dims = dict.fromkeys(Signature(symbols, [tree]).dims, 3)
+    values = {s.name: FLOATS.constant(random_value(s, dims, rng)) for s in symbols}
+    value, magnitude = Evaluator(FLOATS, values, dims)(tree)
+    return bool((abs(value) <= 1e-13 * magnitude).all())

@@ -1,0 +1,27 @@
+"""Writing a file so that a reader, or a crash, never meets half of it."""
+
+import os
+from pathlib import Path
+from uuid import uuid4
+
+from lmikit.errors import LmiError
+
+
+def write_atomically(path: str | os.PathLike[str], text: str) -> None:
+    """Write `text` as UTF-8. If that fails, whatever was at `path` is still there."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{target.name}.{uuid4().hex[:8]}.tmp")
+    try:
+        if target.exists() and not target.is_file() and not target.is_dir():
+            target.write_text(text, encoding="utf-8")  # a device or a pipe must not be replaced
+            return
+        try:
+            with draft.open("x", encoding="utf-8", newline="\n") as stream:
+                stream.write(text)
+                stream.flush()
+                os.fsync(stream.fileno())
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise LmiError(f"cannot write {path}: {error.strerror or error}") from error

@@ -1,0 +1,1 @@
+"""Derivation steps, one a file. Each returns a `Step`."""
