@@ -1,0 +1,19 @@
+"""Data informativity under data perturbation: controllers from noisy data, with checked guarantees."""
+
+from lmikit_control import noise, theorems
+from lmikit_control.certificate import Verification, verify
+from lmikit_control.controllers import Controller
+from lmikit_control.data import Data, IOData, StateData
+from lmikit_control.designing import design, design_problem
+from lmikit_control.errors import CertificateError, DataError, NoiseError
+from lmikit_control.loading import load
+from lmikit_control.noise_limits import NoiseRange, noise_range
+from lmikit_control.objectives import h2, hinf, stabilize
+from lmikit_control.outcome import Design
+from lmikit_control.plant import Plant, Theorem
+from lmikit_control.robust.elimination import as_printed
+from lmikit_control.robust.two_step import outer_approximation
+from lmikit_control.sets.assessment import consistent_set
+from lmikit_control.sets.consistent import ConsistentSet
+from lmikit_control.simulation import simulate
+from lmikit_control.verdict import Verdict

@@ -1,0 +1,25 @@
+"""What is known about the perturbation Δ = [Δ₊; −Δₓ; −Δᵤ] of the data. Models add with `+`."""
+
+from lmikit_control.noise.constructors import (
+    actuation,
+    disturbance,
+    hankel,
+    measurement,
+    perturbation,
+    qmi,
+    structured,
+    trajectory,
+)
+from lmikit_control.noise.models import NoiseModel
+
+__all__ = [
+    "NoiseModel",
+    "actuation",
+    "disturbance",
+    "hankel",
+    "measurement",
+    "perturbation",
+    "qmi",
+    "structured",
+    "trajectory",
+]

@@ -1,0 +1,99 @@
+"""The ways to say how large a perturbation is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+import lmikit as lk
+from lmikit import Array
+from lmikit_control.errors import NoiseError
+from lmikit_control.noise.parts import Covariance, CrossCovariance, Energy, Part, PerSample
+
+AMPLITUDES = ("rms", "per_sample", "per_entry")
+SQUARES = ("energy", "covariance", "cross_covariance")
+# Θ is computed in floating point and must not come out below what the user stated.
+_UPWARDS = 1 + 4 * np.finfo(float).eps
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    kind: str
+    value: Array
+    instruments: Array | None = None
+
+    @classmethod
+    def from_keywords(cls, given: dict[str, Any]) -> Bound:
+        given = {key: value for key, value in given.items() if value is not None}
+        instruments, kinds = given.pop("instruments", None), (*AMPLITUDES, *SQUARES)
+        if len(given) != 1 or next(iter(given)) not in kinds:
+            raise NoiseError(f"give exactly one bound of {'=, '.join(kinds)}=; got {', '.join(given) or 'none'}")
+        [(kind, raw)] = given.items()
+        if (instruments is None) == (kind == "cross_covariance"):
+            raise NoiseError("cross_covariance= and instruments= go together")
+        if instruments is not None:
+            instruments = np.atleast_2d(lk.real_array(instruments, "instruments", NoiseError))
+        return cls(kind, _validated(kind, lk.real_array(raw, kind, NoiseError)), instruments)
+
+    def scaled(self, factor: float) -> Bound:
+        return replace(self, value=self.value * factor ** (1 if self.kind in AMPLITUDES else 2))
+
+    def parts(self, E: Array, T: int) -> list[Part]:
+        """The set of E Δ̂ for Δ̂ of T columns within this bound."""
+        channels, value = E.shape[1], self.value
+        if value.shape not in ((), (channels,), (channels, channels)):
+            each = f"a {channels}×{channels} matrix" if self.kind in SQUARES else f"{channels} values, one a channel"
+            raise NoiseError(f"for these data, {self.kind} must be a number or {each}; got shape {value.shape}")
+        if self.kind in AMPLITUDES:
+            value = value**2 * _UPWARDS
+        theta = value if value.ndim == 2 else np.eye(channels) * value
+        match self.kind:
+            case "energy":
+                return [Energy(E, theta)]
+            case "rms":
+                return [Energy(E, T * theta)]
+            case "per_sample":
+                return [PerSample(E, theta)]
+            case "per_entry":
+                return [PerSample(E[:, [k]], theta[[k]][:, [k]]) for k in range(channels)]
+            case "covariance":
+                return [Covariance(E, _times(T - 1, theta))]
+        assert self.instruments is not None
+        if self.instruments.ndim != 2 or self.instruments.shape[1] != T:
+            raise NoiseError(f"instruments need a column for each of the {T} samples; got shape {self.instruments.shape}")
+        return [CrossCovariance(E, _times(T, theta), self.instruments)]
+
+    def __str__(self) -> str:
+        if self.value.ndim == 2:
+            return f"{self.kind}=⟨{len(self.value)}×{len(self.value)}⟩"
+        numbers = ", ".join(f"{x:.6g}" for x in self.value.ravel())
+        return f"{self.kind}={f'[{numbers}]' if self.value.ndim else numbers}"
+
+
+def _times(count: int, theta: Array) -> Array:
+    return count * (theta + (_UPWARDS - 1) * len(theta) * np.diag(theta.diagonal()))
+
+
+def _validated(kind: str, value: Array) -> Array:
+    most = {"per_sample": 0, "rms": 1, "per_entry": 1}.get(kind, 2)
+    if value.ndim > most or not value.size:
+        allowed = ("a number", "a number or one value a channel", "a number or a matrix")[most]
+        raise NoiseError(f"{kind} must be {allowed}; got shape {value.shape}")
+    if abs(value).max() > (1e150 if kind in AMPLITUDES else 1e300):
+        raise NoiseError(f"{kind} is so large that its square overflows")
+    if value.ndim < 2:
+        if (value < 0).any():
+            raise NoiseError(f"{kind} must not be negative; got {value}")
+        return value
+    if value.shape[0] != value.shape[1]:
+        raise NoiseError(f"{kind} must be a square matrix; got shape {value.shape}")
+    root = np.sqrt(abs(value.diagonal()))
+    scale = np.outer(root, root)
+    if (abs(value - value.T) > 1e-10 * (scale + abs(value))).any():
+        raise NoiseError(f"{kind} must be a symmetric matrix")
+    scaled = value / np.where(scale > 0, scale, 1)
+    if value[scale == 0].any() or np.linalg.eigvalsh(scaled)[0] < -1e-12 * len(value):
+        raise NoiseError(f"{kind} must be positive semidefinite; otherwise no perturbation meets it")
+    return (value + value.T) / 2

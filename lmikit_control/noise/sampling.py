@@ -1,0 +1,31 @@
+"""Exactly uniform samples of unit balls."""
+
+import numpy as np
+
+from lmikit import Array
+
+
+def matrix_ball(rng: np.random.Generator, rows: int, cols: int) -> Array:
+    """Uniform on the matrices of spectral norm at most 1.
+
+    A corner of a random matrix with orthonormal rows has the density det(I − M Mᵀ)^e, and with
+    rows + 1 further columns the exponent e is zero.
+    """
+    if rows > cols:
+        return matrix_ball(rng, cols, rows).T
+    gaussian = rng.standard_normal((rows, rows + cols + 1))
+    return np.linalg.solve(np.linalg.cholesky(gaussian @ gaussian.T), gaussian[:, :cols])
+
+
+def matrix_sphere(rng: np.random.Generator, rows: int, cols: int) -> Array:
+    """An extreme point of that ball: all its singular values are 1."""
+    left, _, right = np.linalg.svd(rng.standard_normal((rows, cols)), full_matrices=False)
+    extreme: Array = left @ right
+    return extreme
+
+
+def vector_balls(rng: np.random.Generator, length: int, count: int) -> Array:
+    """Columns that are independent and uniform on the Euclidean unit ball."""
+    gaussian = rng.standard_normal((length + 2, count))
+    columns: Array = gaussian[:length] / np.linalg.norm(gaussian, axis=0)
+    return columns

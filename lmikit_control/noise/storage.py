@@ -1,0 +1,55 @@
+"""Noise models as plain JSON values, for certificates."""
+
+from typing import Any
+
+import numpy as np
+
+import lmikit as lk
+from lmikit_control.errors import NoiseError
+from lmikit_control.noise import constructors
+from lmikit_control.noise.bounds import Bound
+from lmikit_control.noise.models import Bounded, Hankel, NoiseModel, Qmi, Sum, WeightedEnergy
+
+_NAMED = ("disturbance", "measurement", "actuation", "perturbation", "trajectory", "hankel")
+
+
+def to_record(model: NoiseModel) -> dict[str, Any]:
+    """The name of a constructor and its arguments."""
+    arguments: dict[str, Any]
+    match model:
+        case Sum():
+            return {"model": "sum", "terms": [to_record(term) for term in model.models]}
+        case Bounded():
+            name, arguments = model.where, {"E": model.E, **_keywords(model.bound)}
+        case Hankel():
+            name = "trajectory" if model.depth is None else "hankel"
+            arguments = {"depth": model.depth, "E": model.E, **_keywords(model.bound)}
+        case Qmi():
+            name, arguments = "qmi", {"E": model.E, "Phi": model.Phi, "F": model.F}
+        case WeightedEnergy():
+            name, arguments = "weighted energy", {"theta": model.theta, "weights": model.weights}
+        case _:
+            raise NoiseError(f"{model!r} is not one of the models that can be saved")
+    return {"model": name, **{k: np.asarray(v).tolist() for k, v in arguments.items() if v is not None}}
+
+
+def _keywords(bound: Bound) -> dict[str, Any]:
+    return {bound.kind: bound.value, "instruments": bound.instruments}
+
+
+def from_record(record: dict[str, Any]) -> NoiseModel:
+    arguments = dict(record)
+    name = arguments.pop("model")
+    if name == "sum" and arguments["terms"]:
+        return Sum(tuple(map(from_record, arguments["terms"])))
+    if name == "qmi" and "F" in arguments:
+        return constructors.structured([(arguments["E"], arguments["Phi"], arguments["F"])])
+    if name == "weighted energy":
+        weights = lk.real_array(arguments["weights"], "weights", NoiseError)
+        if weights.ndim != 1 or not (weights > 0).all():
+            raise NoiseError("the weights must be positive")
+        return WeightedEnergy(Bound.from_keywords({"energy": arguments["theta"]}).value, weights)
+    if name not in (*_NAMED, "qmi"):
+        raise NoiseError(f"unknown noise model {name!r}")
+    model: NoiseModel = getattr(constructors, name)(**arguments)
+    return model

@@ -1,0 +1,54 @@
+"""The symbols in which theorems are written."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import lmikit as lk
+
+Norm = Literal["stability", "h2", "hinf"]
+
+
+class Plant:
+    """The unknown matrices `A` and `B` of x₊ = A x + B u, and their sizes `n` and `m`.
+
+    With input-output data they are those of the autoregressive model's state-space form, so a
+    theorem serves both kinds of data.
+    """
+
+    def __init__(self) -> None:
+        self.n, self.m = lk.dims("n m")
+        self.A = lk.parameter("A", (self.n, self.n))
+        self.B = lk.parameter("B", (self.n, self.m))
+
+    def for_all(self, inequality: lk.Constraint) -> lk.ForAll:
+        """Demand an inequality, affine in `A` and `B`, of every system consistent with the data."""
+        return lk.for_all(inequality, (self.A, self.B))
+
+    def __repr__(self) -> str:
+        return "<Plant: x₊ = A x + B u, with n states and m inputs>"
+
+
+class Theorem(lk.Template):
+    """A template that also says what its failure means. `design` takes a plain template too.
+
+    `necessary=False` marks a model-based condition that is only sufficient for what the theorem
+    promises, so that its failure is `inconclusive`. `riccati` names the Riccati equation that can
+    produce the variables of the paper's own theorems.
+    """
+
+    necessary: bool
+    riccati: Norm | None
+
+    def __init__(
+        self,
+        name: str,
+        constraints: Any,
+        *,
+        minimize: Any = None,
+        maximize: Any = None,
+        outputs: Mapping[str, Any] | None = None,
+        necessary: bool = True,
+        riccati: Norm | None = None,
+    ) -> None:
+        super().__init__(name, constraints, minimize=minimize, maximize=maximize, outputs=outputs)
+        vars(self).update(necessary=necessary, riccati=riccati)

@@ -1,0 +1,83 @@
+"""A theorem, data and a noise model, bound together as one LMI problem."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import lmikit as lk
+from lmikit import Array
+from lmikit_control.robust import elimination
+from lmikit_control.robust.elimination import CENTRE, FRAME, FREE, LEFT, RIGHT, Eliminated
+from lmikit_control.robust.relaxation import Relaxation, relaxation_of
+from lmikit_control.sets.assessment import Assessment
+from lmikit_control.sets.consistent import ConsistentSet
+from lmikit_control.sets.single import whitened_spread
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    template: lk.Template
+    parameters: dict[str, Any]
+    assessment: Assessment
+    eliminated: Eliminated
+    problem: lk.Problem
+    relaxation: Relaxation | None = None
+
+    def covered_sets(self, result: lk.Result) -> tuple[ConsistentSet, ...]:
+        """Sets whose intersection contains Σ, and on which a solution's guarantee holds."""
+        assessment, sets = self.assessment, []
+        if self.relaxation is None:
+            assert assessment.systems is not None
+            return (assessment.systems,)
+        size = assessment.data.layout.rows
+        for relaxed in self.eliminated.relaxed:
+            N, found = np.zeros((size, size)), result[relaxed.N]
+            N[: len(found), : len(found)] = (found + found.T) / 2
+            widened = N + np.diag(1e-9 * abs(N.diagonal()))
+            sets.append(ConsistentSet(assessment.data, assessment.regression, N, widened, exact=False))
+        return tuple(sets)
+
+
+def formulate(
+    template: lk.Template, assessment: Assessment, parameters: dict[str, Any], *, printed: bool = False
+) -> Formulation:
+    layout, relaxation = assessment.data.layout, None
+    embedding, shift = layout.known_dynamics()
+    if assessment.qmi is not None:
+        systems = assessment.systems
+        assert systems is not None
+        centre, right, free = systems.centre, systems.F, systems.unexcited
+        # With no excited direction nothing keeps α positive, and α Q Qᵀ must not help.
+        values: dict[str, Array] = {LEFT: embedding @ systems.Q * bool(len(right))}
+        eliminated = elimination.over_ellipsoid(template, bool(free.size))
+    else:
+        regression = assessment.regression
+        relaxation = relaxation_of(assessment.parts, layout.rows, layout.T, printed=printed)
+        centre, right, free = regression.fit, regression.excited, regression.unexcited()
+        end = layout.p + regression.rank
+        if any(whitened_spread(regression, part.spread)[end:].any() for part in assessment.parts):
+            free = np.eye(len(free))  # noise where there is no signal leaves every direction open
+        values = {LEFT: embedding, FRAME: regression.frame()[:end], **relaxation.values(assessment.data)}
+        eliminated = elimination.over_structure(template, relaxation, bool(free.size))
+    values.update({CENTRE: embedding @ centre + shift, RIGHT: right, FREE: free})
+    problem = bind_with(eliminated.template, template, values, parameters)
+    return Formulation(template, parameters, assessment, eliminated, problem, relaxation)
+
+
+def bind_with(
+    derived: lk.Template, template: lk.Template, own: dict[str, Any], parameters: dict[str, Any]
+) -> lk.Problem:
+    """Bind a template derived from `template`, with errors in the theorem's own terms."""
+    unknowns = [unknown.name for unknown in elimination.quantified(template)[0].unknowns]
+    needed = [name for name in template.parameters if name not in unknowns]
+    sizes = template.signature.dims
+    if parameters.keys() - sizes != set(needed):
+        lk.require_names(parameters, needed, sizes)
+    n, width = own[CENTRE].shape
+    A, B = elimination.quantified(template)[0].unknowns
+    plant = {str(size): value for size, value in ((A.shape[0], n), (B.shape[1], width - n))}
+    values = {name: value for name, value in own.items() if name in derived.parameters}
+    return derived.bind(**{**values, **{k: v for k, v in plant.items() if k in derived.signature.dims}, **parameters})

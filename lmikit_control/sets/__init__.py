@@ -1,0 +1,1 @@
+"""The systems that explain the data."""

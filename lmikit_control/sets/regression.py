@@ -1,0 +1,82 @@
+"""Coordinates in which the data are well conditioned.
+
+Forming N = [E 𝐗] Φ̂ [E 𝐗]ᵀ squares the condition number and cancels the noise against the data.
+Here [A B] = fit + Υ·whitening, with the least-squares fit and orthonormal regressors, both from
+one QR factorization.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+import lmikit as lk
+from lmikit import Array
+from lmikit_control.data import Layout
+
+EPS = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    fit: Array
+    # One row for each excited direction of [x; u], then one for each that was not excited.
+    whitening: Array
+    unwhitening: Array
+    rank: int
+    residual: Array  # its Gram matrix
+    scales: Array  # the norm of each row of the stacked data
+    condition: float
+
+    @property
+    def excited(self) -> Array:
+        return self.whitening[: self.rank]
+
+    def frame(self) -> Array:
+        """S with [I A B] = [I Υ] S, where Υ has a column for each row of `whitening`."""
+        p = len(self.fit)
+        frame = np.eye(p + len(self.whitening))
+        frame[:p, p:], frame[p:, p:] = self.fit, self.whitening
+        return frame
+
+    def unexcited(self) -> Array:
+        """A basis of the v with vᵀ[X; U] = 0, as columns with few entries."""
+        scales = np.where(self.scales > 0, self.scales, 1)[len(self.fit) :]
+        basis = self.whitening[self.rank :] * scales
+        for k, row in enumerate(basis):
+            pivot = np.flatnonzero(abs(row) >= 0.5 * abs(row).max())[-1]
+            row /= row[pivot]
+            others = np.arange(len(basis)) != k
+            basis[others] -= np.outer(basis[others, pivot], row)
+        basis[abs(basis) < 64 * EPS * len(scales) * min(self.condition, 1e3)] = 0
+        return (basis / scales).T
+
+
+def regress(chunks: Iterable[Array], layout: Layout) -> Regression:
+    """`chunks` are columns of the stacked data [X₊; −X; −U]; each is seen once."""
+    p, size = layout.p, layout.rows
+    lk.require_memory(160.0 * size**2, f"the consistent set of {layout.n} states and {layout.m} inputs")
+    triangle = np.zeros((size, size))
+    for chunk in chunks:
+        triangle = np.linalg.qr(np.concatenate([triangle, np.concatenate([-chunk[p:], chunk[:p]]).T]), mode="r")
+    norms = np.sqrt((triangle * triangle).sum(axis=0))
+    k = size - p
+    active = np.flatnonzero(norms[:k])
+    left, values, right = np.linalg.svd(triangle[:k, active] / norms[active])
+    rank = int(np.count_nonzero(values > 16 * EPS * max(k, 8)))
+    # A channel that is all zeros keeps an exact unit vector, so that K can be exactly zero there.
+    directions, scales = np.zeros((k, k)), np.where(norms[:k] > 0, norms[:k], 1)
+    directions[: len(active), active] = right
+    directions[np.arange(len(active), k), np.flatnonzero(norms[:k] == 0)] = 1
+    gains = np.concatenate([values[:rank], np.ones(k - rank)])[:, None]
+    whitening, projected = directions / gains / scales, left.T @ triangle[:k, k:]
+    rest = np.concatenate([projected[rank:], triangle[k:, k:]])
+    return Regression(
+        fit=projected[:rank].T @ whitening[:rank],
+        whitening=whitening,
+        unwhitening=(directions * gains * scales).T,
+        rank=rank,
+        residual=rest.T @ rest,
+        scales=np.concatenate([norms[k:], norms[:k]]),
+        condition=float(values[0] / values[rank - 1]) if rank else 1.0,
+    )

@@ -1,0 +1,31 @@
+"""Strict dissipativity for a quadratic supply rate.
+
+Promise: under u = K x, every consistent x₊ = A x + B u + B_w w with z = C x + D u + D_w w has
+V(x₊) − V(x) < zᵀQ z + 2 zᵀS w + wᵀR w for V(x) = xᵀY⁻¹x, unless x and w are zero.
+Hypothesis: Q ≺ 0. With Q = −I, S = 0 and R = γ²I this is an ℓ₂ gain below γ; pass `K=` to analyse
+a given gain. Necessary for a common quadratic storage function.
+"""
+
+import lmikit as lk
+from lmikit import STAR
+from lmikit_control.plant import Plant, Theorem
+
+plant = Plant()
+A, B, n, m = plant.A, plant.B, plant.n, plant.m
+p, w = lk.dims("p w")
+C, D = lk.parameter("C", (p, n)), lk.parameter("D", (p, m))
+B_w, D_w = lk.parameter("B_w", (n, w)), lk.parameter("D_w", (p, w))
+Q, R = lk.parameter("Q", (p, p), symmetric=True), lk.parameter("R", (w, w), symmetric=True)
+S = lk.parameter("S", (p, w))
+Y, L = lk.symmetric("Y", n), lk.matrix("L", (m, n))
+
+output = C @ Y + D @ L
+dissipation = lk.block(
+    [
+        [Y, A @ Y + B @ L, B_w, 0],
+        [STAR, Y, output.T @ S, output.T],
+        [STAR, STAR, R + D_w.T @ S + S.T @ D_w, D_w.T],
+        [0, STAR, STAR, -Q.inv()],
+    ]
+)
+theorem = Theorem("dissipativity", {"dissipation": plant.for_all(dissipation > 0)}, outputs={"K": L @ Y.inv()})

@@ -1,0 +1,39 @@
+"""Mixed H2/H∞ performance.
+
+Promise: for every consistent system with the disturbance B_w w, u = K x keeps the H∞ norm to
+C_inf x + D_inf u below `gamma_inf`, and the H2 norm to C x + D u below γ, which is minimized.
+Only sufficient: the H∞ certificate Y must also serve as the bound on the Gramian.
+"""
+
+import lmikit as lk
+from lmikit import STAR
+from lmikit_control.plant import Plant, Theorem
+
+plant = Plant()
+A, B, n, m = plant.A, plant.B, plant.n, plant.m
+p, q, w = lk.dims("p q w")
+C, D, B_w = lk.parameter("C", (p, n)), lk.parameter("D", (p, m)), lk.parameter("B_w", (n, w))
+C_inf, D_inf = lk.parameter("C_inf", (q, n)), lk.parameter("D_inf", (q, m))
+gamma_inf = lk.parameter("gamma_inf")
+Y, L, W = lk.symmetric("Y", n), lk.matrix("L", (m, n)), lk.symmetric("W", p)
+gamma_squared = lk.scalar("gamma_squared")
+
+bounded_real = lk.block(
+    [
+        [Y - B_w @ B_w.T, A @ Y + B @ L, 0],
+        [STAR, Y, (C_inf @ Y + D_inf @ L).T],
+        [0, STAR, gamma_inf**2 * lk.I],
+    ]
+)
+theorem = Theorem(
+    "mixed H2/H-infinity performance",
+    {
+        "bounded real": plant.for_all(bounded_real > 0),
+        "output variance": lk.block([[W, C @ Y + D @ L], [STAR, Y]]) > 0,
+        "bound": lk.trace(W) < gamma_squared,
+        "positive level": gamma_inf > 0,
+    },
+    minimize=gamma_squared,
+    outputs={"K": L @ Y.inv()},
+    necessary=False,
+)

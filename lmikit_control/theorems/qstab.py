@@ -1,0 +1,46 @@
+"""Quadratic stabilization: `thm:qstab` and `cor:interior` of Kaminaga and Sasahara.
+
+Promise: P − (A + B K) P (A + B K)ᵀ ≻ 0 for every consistent (A, B), so u = K x stabilizes it.
+Hypothesis: the true perturbation lies in the noise model.
+Necessary under a single QMI with Φ̂₂₂ ≺ 0 or im E ⊇ im [I 0]ᵀ.
+"""
+
+import lmikit as lk
+from lmikit import STAR, I
+from lmikit_control.plant import Plant, Theorem
+from lmikit_control.robust.elimination import as_printed
+
+plant = Plant()
+A, B, n, m = plant.A, plant.B, plant.n, plant.m
+P, L = lk.symmetric("P", n), lk.matrix("L", (m, n))
+
+
+def lyapunov(A: lk.Expr, B: lk.Expr, P: lk.Expr, L: lk.Expr) -> lk.Inequality:
+    """The promise after a Schur complement, with L = K P."""
+    return lk.block([[P, A @ P + B @ L], [STAR, P]]) > 0
+
+
+theorem = Theorem(
+    "quadratic stabilization",
+    {"Lyapunov": plant.for_all(lyapunov(A, B, P, L))},
+    outputs={"K": L @ P.inv()},
+    riccati="stability",
+)
+
+
+def printed() -> lk.Template:
+    """`LMI_result`, with the parameter N; give the size n at `bind`."""
+    # The paper subtracts the last block row and column from the second.
+    shear = lk.block([[lk.eye(n), 0, 0, 0], [0, I, 0, -lk.eye(n)], [0, 0, lk.eye(m), 0], [0, 0, 0, I]])
+    derivation = lk.derive(as_printed(theorem).constraints).apply(lk.congruence, shear)
+    return lk.Template(theorem.name, derivation.constraints, outputs=theorem.outputs)
+
+
+def printed_interior() -> lk.Template:
+    """`LMI_result_cor`, with an orthonormal basis V of im N₂₂ and N̄ = diag(I, V)ᵀ N diag(I, V)."""
+    r = lk.dims("r")
+    V, N = lk.parameter("V", (n + m, r)), lk.parameter("N_bar", (n + r, n + r), symmetric=True)
+    Y, reduced = lk.matrix("Y", (r, n)), lk.parameter("Z", (n, r))
+    step = lk.lossy_s_lemma(lk.for_all(lk.block([[P, reduced @ Y], [STAR, P]]) > 0, reduced), [N])
+    derivation = lk.derive(step).apply(lk.permute, [0, 2, 1])
+    return lk.Template(theorem.name, [*derivation.constraints, P == V[:n] @ Y], outputs={"K": V[n:] @ Y @ P.inv()})
