@@ -1,0 +1,5 @@
+"""The checks that every backend should pass, to be run on a new one."""
+
+from lmikit.conformance.suite import CHECKS, Finding, Report, check_backend
+
+__all__ = ["CHECKS", "Finding", "Report", "check_backend"]

@@ -1,0 +1,113 @@
+"""Running the checks, and their report."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from lmikit.backends.protocol import Backend
+from lmikit.backends.selection import get_backend, require_solver
+from lmikit.conformance import answers, options, results
+from lmikit.errors import SolverError
+
+_GROUPS: dict[str, list[Callable[[Backend], None]]] = {
+    "answer": [
+        answers.inequalities_alone,
+        answers.one_matrix,
+        answers.equalities_and_several_cones,
+        answers.matrix_products,
+        answers.certificate_of_infeasibility,
+        answers.ray_of_descent,
+        answers.problem_left_unchanged,
+    ],
+    "option": [
+        options.tolerance,
+        options.iteration_limit,
+        options.time_limit,
+        options.verbosity,
+        options.unknown_native_option,
+    ],
+    "result": [
+        results.largest_eigenvalue,
+        results.strict_infimum,
+        results.equalities,
+        results.linear_program,
+        results.contradictory_equalities,
+        results.zero_is_no_witness,
+        results.thin_feasible_set,
+        results.huge_data,
+        results.dependent_variables,
+        results.unbounded_objective,
+    ],
+}
+_BY_NAME = {
+    f"{group}: {check.__name__.replace('_', ' ')}": check
+    for group, checks in _GROUPS.items()
+    for check in checks
+}
+CHECKS = tuple(_BY_NAME)
+"""The names of all checks."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One check, and what was wrong if it failed."""
+
+    check: str
+    failure: str | None = None
+
+    def __str__(self) -> str:
+        if self.failure is None:
+            return f"ok      {self.check}"
+        return f"FAILED  {self.check}: {self.failure}"
+
+
+@dataclass(frozen=True)
+class Report:
+    """What `check_backend` found. It is true if every check passed."""
+
+    solver: str
+    findings: tuple[Finding, ...]
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """What was wrong, by the name of the check."""
+        return {f.check: f.failure for f in self.findings if f.failure is not None}
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check passed."""
+        return not self.failures
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        total = len(self.findings)
+        last = f"{self.solver} passed {total - len(self.failures)} of {total} checks"
+        return "\n".join([*map(str, self.findings), last])
+
+
+def check_backend(solver: str | Backend, checks: Iterable[str] = CHECKS) -> Report:
+    """Run the suite on an instance, on `"module:Class"`, or on a name from `lk.solvers()`.
+
+    A backend that is unknown or unusable raises `SolverError`. Anything that it raises while
+    solving is a failed check.
+    """
+    if solver == "auto":
+        raise SolverError("auto is not one backend; name one from `lmikit solvers`")
+    backend, names = get_backend(solver), list(checks)
+    if not isinstance(getattr(backend, "name", None), str):
+        raise SolverError(f"{type(backend).__name__} needs a class attribute `name`")
+    require_solver(backend)
+    if unknown := [name for name in names if name not in _BY_NAME]:
+        raise SolverError(f"there is no check {unknown[0]!r}; see lmikit.conformance.CHECKS")
+    return Report(backend.name, tuple(_finding(backend, name) for name in names))
+
+
+def _finding(backend: Backend, name: str) -> Finding:
+    try:
+        _BY_NAME[name](backend)
+    except answers.Nonconforming as failure:
+        return Finding(name, str(failure))
+    except Exception as error:  # it is somebody else's code
+        return Finding(name, f"raised {type(error).__name__}: {error}")
+    return Finding(name)
