@@ -10,7 +10,7 @@ _DOUBLINGS = 48
 
 
 class Solution(NamedTuple):
-    """The value matrix is X = Tᵀ H T, in coordinates T in which the stage cost is the identity."""
+    """The value matrix is X = Tᵀ H T, in coordinates T that do not depend on units."""
 
     H: Array
     T: Array
@@ -26,11 +26,12 @@ class Solution(NamedTuple):
         return root @ root.T
 
 
-def solve_game(plant: Array, disturbance: Array, cost: Array, slack: float, decay: float) -> Solution | None:
+def solve_game(plant: Array, disturbance: Array, cost: Array, slack: float = 0.0, decay: float = 0.0, *, refine: bool = False) -> Solution | None:
     """X and K with X ≻ A_Kᵀ (X⁻¹ − W Wᵀ)⁻¹ A_K + C_Kᵀ C_K, or None if none is found.
 
     `plant` is [A B], `disturbance` is W, and `cost` is [C D] of full column rank. The equation is
     solved for W and [C D] enlarged by `slack`, and [A B] by `decay`, to make that strict.
+    `refine` solves it once more, in coordinates in which X is nearly the identity.
     """
     n, m = len(plant), plant.shape[1] - len(plant)
     triangle = np.linalg.qr(np.concatenate([cost[:, n:], cost[:, :n]], axis=1), mode="r") * (1 + slack)
@@ -39,24 +40,29 @@ def solve_game(plant: Array, disturbance: Array, cost: Array, slack: float, deca
         T = triangle[m:, m:]
         both = T @ np.concatenate([plant[:, n:], plant[:, :n]], axis=1) @ inverse * (1 + decay)
         A, B, W = both[:, m:], both[:, :m], T @ disturbance * (1 + slack)
-        G = B @ B.T - W @ W.T
-        H = _doubling(A, G, W)
+        back, H = inverse[m:, m:], _doubling(A, B, W, np.eye(n))
+        feedback = inverse[:m, m:] @ T
+        if refine and H is not None:
+            S = np.linalg.cholesky(H).T
+            undo = np.linalg.inv(S)
+            A, B, W, T, back = S @ A @ undo, S @ B, S @ W, S @ T, back @ undo
+            H = _doubling(A, B, W, undo.T @ undo)
         if H is None:
             return None
-        gain = -B.T @ H @ np.linalg.solve(np.eye(n) + G @ H, A)
+        gain = -B.T @ H @ np.linalg.solve(np.eye(n) + (B @ B.T - W @ W.T) @ H, A)
     except np.linalg.LinAlgError:
         return None
-    return Solution(H, T, inverse[m:, m:], (inverse[:m, :m] @ gain + inverse[:m, m:]) @ T)
+    return Solution(H, T, back, inverse[:m, :m] @ gain @ T + feedback)
 
 
-def _doubling(A: Array, G: Array, W: Array) -> Array | None:
-    """H = Aᵀ H (I + G H)⁻¹ A + I by the structure-preserving doubling algorithm.
+def _doubling(A: Array, B: Array, W: Array, H: Array) -> Array | None:
+    """X = Aᵀ X (I + G X)⁻¹ A + H with G = B Bᵀ − W Wᵀ, by structure-preserving doubling.
 
     Step k gives the game's value over 2ᵏ stages. It needs only products and one solve, which makes
     it many times faster than the QZ decomposition in SciPy's solver; its answer is checked anyway.
     """
     n = len(A)
-    H, identity, room = np.eye(n), np.eye(n), np.eye(W.shape[1])
+    G, identity, room = B @ B.T - W @ W.T, np.eye(n), np.eye(W.shape[1])
     for step in range(_DOUBLINGS):
         solved = np.linalg.solve(identity + G @ H, np.concatenate([A, G], axis=1))
         moved = A @ solved

@@ -25,9 +25,9 @@ def riccati_points(norm: Norm, parameters: Mapping[str, Array]) -> Iterator[Poin
     plant, Q, F = parameters[CENTRE], parameters[LEFT], parameters[RIGHT]
     if norm == "stability":
         for slack, decay in ((1e-2, 1e-2), (1e-2, 1e-4), (1e-4, 1e-6), (1e-7, 1e-9)):
-            if solution := solve_game(plant, Q, F, slack, decay):
+            if solution := solve_game(plant, Q, F, slack, decay, refine=decay < 1e-4):
                 yield {"P": solution.inverse_value(), "K": solution.K, "alpha": 1.0}
-    elif solve_game(plant, Q, F, 0.0, 0.0):
+    elif solve_game(plant, Q, F):
         games = _Games(parameters)
         yield from games.h2_points() if norm == "h2" else games.hinf_points()
 
@@ -46,7 +46,7 @@ class _Games:
         if level:
             disturbance = np.hstack([disturbance, level * self._B_w])
         cost = np.vstack([self._output, self._F / alpha**0.5])
-        return solve_game(self._plant, disturbance, cost, slack, slack / 10)
+        return solve_game(self._plant, disturbance, cost, slack, slack / 10, refine=slack > 0)
 
     def h2_points(self) -> Iterator[Point]:
         def bound(log_alpha: float) -> tuple[float, float]:
@@ -81,7 +81,7 @@ class _Games:
         best = golden_section(level_at, lambda a, b: a.exceeds(b, 1e-7), *self._interval, 1e-4)
         best.narrow(1e-7)
         for slack in _SLACKS if best.reached > 0 else ():
-            for retreat in (10 * slack, 1e3 * slack):
+            for retreat in slack * np.array([10, 1e2, 1e3, 1e4]):
                 level = best.reached * (1 - min(retreat, 1e-3))
                 if solution := self._solve(best.alpha, level, slack):
                     square = level**-2

@@ -1,0 +1,1 @@
+"""The five experiments of section VII of the paper."""

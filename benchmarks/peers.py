@@ -1,0 +1,97 @@
+"""The paper's LMIs as printed, written the usual way in PICOS and in CVXPY.
+
+Neither has strict inequalities. Stabilization and the Lyapunov LMI are homogeneous, so a margin of
+1 loses nothing there; the optimization problems use a margin of 1e-6.
+"""
+
+import cvxpy as cp
+import numpy as np
+import picos
+
+MARGIN = 1e-6
+
+
+def data_matrix(arrays, rms):
+    X_plus, X, U = arrays
+    stacked = np.vstack([X_plus, -X, -U])
+    return rms**2 * X.shape[1] * np.eye(len(stacked)) - stacked @ stacked.T
+
+
+def with_picos(question, arrays, rms, C=None, D=None):
+    n, m, N = len(arrays[1]), len(arrays[2]), data_matrix(arrays, rms)
+    Y, L = picos.SymmetricVariable("Y", n), picos.RealVariable("L", (m, n))
+    alpha, beta, I = picos.RealVariable("alpha", lower=0), picos.RealVariable("beta"), picos.I(n)
+    problem, found = picos.Problem(), {"L": L, "alpha": alpha}
+    if question == "stabilize":
+        M = picos.block([[Y - beta * I, 0, 0, 0], [0, -Y, -L.T, 0], [0, -L, 0, L], [0, 0, L.T, Y]])
+        problem += [Y >> I, beta >= 1]
+        found["P"] = Y
+    else:
+        J, output = picos.RealVariable("J"), picos.Constant(C) * Y + picos.Constant(D) * L
+        corner, weight = (Y, picos.I(len(C))) if question == "h2" else (Y - I, J * picos.I(len(C)))
+        M = picos.block(
+            [[corner - beta * I, 0, 0, 0, 0], [0, 0, 0, Y, 0], [0, 0, 0, L, 0], [0, Y, L.T, Y, output.T], [0, 0, 0, output, weight]]
+        )
+        problem += [picos.block([[Y, output.T], [output, weight]]) >> MARGIN * picos.I(n + len(C)), beta >= MARGIN]
+        problem.minimize = J
+        found.update(Y=Y, gamma_squared=J)
+        if question == "h2":
+            Z = found["Z"] = picos.SymmetricVariable("Z", n)
+            problem += [picos.block([[Z, I], [I, Y]]) >> 0, picos.trace(Z) <= J]
+    problem += M - alpha * picos.Constant(np.pad(N, (0, M.shape[0] - len(N)))) >> 0
+    try:
+        problem.solve(solver="cvxopt", max_iterations=100)
+    except (picos.SolutionFailure, ArithmeticError, ValueError):
+        return None
+    return {name: variable.np if variable.shape == (1, 1) else variable.np2d for name, variable in found.items()}
+
+
+def with_cvxpy(question, arrays, rms, C=None, D=None):
+    n, m, N = len(arrays[1]), len(arrays[2]), data_matrix(arrays, rms)
+    Y, L = cp.Variable((n, n), symmetric=True), cp.Variable((m, n))
+    alpha, beta, I = cp.Variable(nonneg=True), cp.Variable(), np.eye(n)
+    found, objective = {"L": L, "alpha": alpha}, 0
+    if question == "stabilize":
+        rows = [[Y - beta * I, 0, 0, 0], [0, -Y, -L.T, 0], [0, -L, 0, L], [0, 0, L.T, Y]]
+        sizes, constraints = (n, n, m, n), [Y >> I, beta >= 1]
+        found["P"] = Y
+    else:
+        objective, output, p = cp.Variable(), C @ Y + D @ L, len(C)
+        corner, weight = (Y, np.eye(p)) if question == "h2" else (Y - I, objective * np.eye(p))
+        rows = [[corner - beta * I, 0, 0, 0, 0], [0, 0, 0, Y, 0], [0, 0, 0, L, 0], [0, Y, L.T, Y, output.T], [0, 0, 0, output, weight]]
+        sizes = (n, n, m, n, p)
+        constraints = [cp.bmat([[Y, output.T], [output, weight]]) >> MARGIN * np.eye(n + p), beta >= MARGIN]
+        found.update(Y=Y, gamma_squared=objective)
+        if question == "h2":
+            Z = found["Z"] = cp.Variable((n, n), symmetric=True)
+            constraints += [cp.bmat([[Z, I], [I, Y]]) >> 0, cp.trace(Z) <= objective]
+    M = cp.bmat(
+        [
+            [np.zeros((height, width)) if isinstance(cell, int) else cell for cell, width in zip(row, sizes, strict=True)]
+            for row, height in zip(rows, sizes, strict=True)
+        ]
+    )
+    constraints.append(M - alpha * np.pad(N, (0, sum(sizes) - len(N))) >> 0)
+    try:
+        cp.Problem(cp.Minimize(objective), constraints).solve(solver=cp.CLARABEL)
+    except cp.SolverError:
+        return None
+    return None if L.value is None else {name: variable.value for name, variable in found.items()}
+
+
+def lyapunov_picos(A):
+    P, A, I = picos.SymmetricVariable("P", len(A)), picos.Constant(A), picos.I(len(A))
+    problem = picos.Problem()
+    problem += [P >> I, A.T * P + P * A << -I]
+    problem.solve(solver="cvxopt")
+    return P.np2d
+
+
+def lyapunov_cvxpy(A):
+    P, I = cp.Variable(A.shape, symmetric=True), np.eye(len(A))
+    cp.Problem(cp.Minimize(0), [P >> I, A.T @ P + P @ A << -I]).solve(solver=cp.CLARABEL)
+    return P.value
+
+
+DESIGNERS = {"PICOS + CVXOPT": with_picos, "CVXPY + Clarabel": with_cvxpy}
+LYAPUNOV = {"PICOS + CVXOPT": lyapunov_picos, "CVXPY + Clarabel": lyapunov_cvxpy}
