@@ -3,7 +3,7 @@
 from lmikit.algebra.blocks import STAR, block, block_diag
 from lmikit.algebra.dims import Dim, dims
 from lmikit.algebra.expression import Constraint, Equality, Expr, Inequality
-from lmikit.algebra.functions import combination, diag, entrywise, rootdet, trace
+from lmikit.algebra.functions import combination, diag, entrywise, hyperbolic, rootdet, trace
 from lmikit.algebra.symbols import I, constant, eye, matrix, parameter, scalar, symmetric, zeros
 from lmikit.arrays import Array, real_array
 from lmikit.backends.protocol import Answer, Backend, Options

@@ -334,3 +334,10 @@ class Equality(Constraint):
 
 class EntrywiseBound(Constraint):
     """Every entry of `matrix` is positive, or nonnegative."""
+
+
+class Hyperbolic(Constraint):
+    """[x z; z y] ≻ 0 for each row (x, y, z) of `matrix`."""
+
+    def _sign(self, *, in_latex: bool) -> str:
+        return r"\succ_{\text{hyperbolic}}" if in_latex else "≻ (hyperbolic, by rows)"

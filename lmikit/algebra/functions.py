@@ -8,7 +8,7 @@ import numpy as np
 
 from lmikit.algebra import build
 from lmikit.algebra import nodes as n
-from lmikit.algebra.expression import EntrywiseBound, Expr, as_node
+from lmikit.algebra.expression import EntrywiseBound, Expr, Hyperbolic, as_node
 from lmikit.arrays import real_array
 from lmikit.errors import ShapeError
 
@@ -68,6 +68,14 @@ def combination(weights: Any, matrices: Sequence[Any]) -> Expr:
         for a, b in ((rows, cols), (cols, rows), (values, values))
     )
     return Expr(n.Combination((height, width), column, rows, cols, which, values, symmetric))
+
+
+def hyperbolic(x: Any, y: Any, z: Any) -> Hyperbolic:
+    """zₖ² < xₖ yₖ and xₖ > 0 for three vectors: many 2×2 LMIs at the cost of one constraint."""
+    columns = [_column(vector, "lk.hyperbolic") for vector in (x, y, z)]
+    if len({column.shape for column in columns}) > 1:
+        raise ShapeError(f"lk.hyperbolic needs equal lengths, not {[c.shape[0] for c in columns]}")
+    return Hyperbolic(Expr(build.assemble([columns])), Expr(build.number(0)), ">")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,17 +1,20 @@
 """Clarabel, called directly: a sparse interior-point method, good at many small cones."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
 from lmikit.backends.packing import packing
 from lmikit.backends.protocol import Answer, Backend, Options, missing_package
-from lmikit.compile.conic import ConicProblem, Sizes
+from lmikit.compile.conic import ROUGH_GAP, ConicProblem, Sizes, sparse_from
 from lmikit.errors import SolverError
 from lmikit.status import Status
 
 # The statuses that begin with "Almost" miss the tolerance, and so claim nothing.
 _CLAIMS = {
     "Solved": Status.OPTIMAL,
+    "CallbackTerminated": Status.OPTIMAL,  # as far as was asked
     "PrimalInfeasible": Status.INFEASIBLE,
     "DualInfeasible": Status.UNBOUNDED,
 }
@@ -50,9 +53,9 @@ class Clarabel(Backend):
         cones = [
             clarabel.ZeroConeT(problem.equalities),
             clarabel.NonnegativeConeT(problem.inequalities),
-            *map(clarabel.PSDTriangleConeT, problem.orders),
+            *(clarabel.SecondOrderConeT(3) if s == 2 else clarabel.PSDTriangleConeT(s) for s in problem.orders),
         ]
-        pack, size = packing(problem, upper_by_columns=True), len(problem.cost)
+        pack, size = _rotation(problem) @ packing(problem, upper_by_columns=True), len(problem.cost)
         A, b = sparse.csc_matrix(-(pack @ problem.matrix)), pack @ problem.offset
         A.sort_indices()
         try:
@@ -63,7 +66,24 @@ class Clarabel(Backend):
             if "settings" in str(error).lower():
                 raise SolverError(f"clarabel does not take these options: {error}") from None
             raise
+        if problem.rough_start is not None:
+            solver.set_termination_callback(_is_roughly_solved)
         solution = solver.solve()
         detail = str(solution.status)
         x, z = np.array(solution.x), pack.T @ np.array(solution.z)
         return Answer(_CLAIMS.get(detail, Status.INCONCLUSIVE), x, z, solution.iterations, detail)
+
+
+def _is_roughly_solved(info: Any) -> bool:
+    margin = -info.cost_primal
+    return bool(info.gap_abs < ROUGH_GAP * margin and max(info.res_primal, info.res_dual) < 1e-3 * margin)
+
+
+def _rotation(problem: ConicProblem) -> Any:
+    """Turns each packed 2×2 cone (a, √2 b, c) into the far cheaper second-order cone that it is."""
+    orders = np.array(problem.orders, np.intp)
+    edges = np.cumsum([problem.scalar_rows, *(orders * (orders + 1) // 2)])
+    a = edges[:-1][orders == 2]
+    others, half = np.setdiff1d(np.arange(edges[-1]), [a, a + 2]), np.full(len(a), 0.5**0.5)
+    parts = [(a, a, half), (a, a + 2, half), (a + 2, a, half), (a + 2, a + 2, -half)]
+    return sparse_from([(others, others, np.ones(len(others))), *parts], (edges[-1], edges[-1]))

@@ -26,7 +26,7 @@ class Options:
     to the backend. `time_limit` is in seconds of wall time.
     """
 
-    tolerance: float = 1e-9
+    tolerance: float = 1e-8
     max_iterations: int | None = None
     time_limit: float | None = None
     verbose: bool = False

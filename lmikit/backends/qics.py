@@ -4,6 +4,7 @@ from inspect import signature
 from math import inf
 from typing import Any
 
+from lmikit.backends.deadline import interrupted_after
 from lmikit.backends.picos import Ending, PicosBackend, refused_by_picos
 from lmikit.backends.protocol import Options, missing_package
 from lmikit.errors import SolverError
@@ -35,7 +36,9 @@ class Qics(PicosBackend):
             "verbose": _LINE_PER_ITERATION if options.verbose else 0,
             **options.native,
         }
-        solution = model.solve(**settings, qics_params=parameters)
+        # QICS looks at the clock only between iterations, and its preparation can take longer.
+        with interrupted_after(options.time_limit, "qics"):
+            solution = model.solve(**settings, qics_params=parameters)
         if not (info := solution.info.get("qics_info")):
             return refused_by_picos(solution)
         claim = _CLAIMS.get(info["sol_status"], Status.INCONCLUSIVE)

@@ -13,7 +13,7 @@ from lmikit.arrays import Array
 from lmikit.backends.deadline import interrupted_after
 from lmikit.backends.newton import NewtonSystem, as_vector
 from lmikit.backends.protocol import Answer, Backend, Options, missing_package
-from lmikit.compile.conic import ConicProblem, Sizes
+from lmikit.compile.conic import ROUGH_GAP, ConicProblem, Sizes
 from lmikit.errors import SolverError
 from lmikit.status import Status
 
@@ -23,7 +23,6 @@ _CLAIMS = {
     "dual infeasible": Status.UNBOUNDED,
 }
 _NATIVE_OPTIONS = {"abstol", "feastol", "maxiters", "refinement", "reltol", "show_progress"}
-_ROUGH_GAP = 0.02
 _FIRST_TOLERANCE = 1e-5
 _STAGE_ITERATIONS = 8
 
@@ -67,7 +66,7 @@ def _in_stages(system: NewtonSystem, options: Options) -> Answer:
     spent = answer.iterations or 0
     while reached is not None and answer.claim == Status.OPTIMAL and tolerance > options.tolerance:
         rough = problem.rough_start is not None
-        if rough and reached.slack @ reached.z <= _ROUGH_GAP * -(problem.cost @ reached.x):
+        if rough and reached.slack @ reached.z <= ROUGH_GAP * -(problem.cost @ reached.x):
             break
         tighter = max(tolerance / (100 if rough else 10), options.tolerance)
         steps = min(_STAGE_ITERATIONS, budget - spent)
@@ -103,7 +102,7 @@ def _run(
         "feastol": tolerance,
         "refinement": 1 if tolerance >= _FIRST_TOLERANCE else 2,
         "abstol": tolerance * unit,
-        "reltol": tolerance if problem.rough_start is None else _ROUGH_GAP,
+        "reltol": tolerance if problem.rough_start is None else ROUGH_GAP,
     }
     solution = solvers.conelp(
         matrix(unit * problem.cost),

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from lmikit.algebra.evaluate import SingularError
-from lmikit.algebra.expression import Constraint, Equality, Inequality
+from lmikit.algebra.expression import Constraint, Equality, Hyperbolic, Inequality
 from lmikit.algebra.floating import FLOATS, solve_scaled
 from lmikit.arrays import EPS, Array
 from lmikit.check.proof import evaluator_at, unproved
@@ -96,6 +96,10 @@ def _tidied(values: Array) -> Array:
 
 def _is_positive(constraint: Constraint, value: Array, magnitude: Array, rounding: float) -> bool:
     """Whether `value` stays positive when errors of `rounding`·`magnitude` work against it."""
+    if isinstance(constraint, Hyperbolic):
+        x, y = (value[:, :2] - rounding * magnitude[:, :2]).T
+        z = abs(value[:, 2]) + rounding * magnitude[:, 2]
+        return bool((x > 0).all() and (y > 0).all() and (np.sqrt(x) * np.sqrt(y) > z).all())
     if not isinstance(constraint, Inequality):
         return bool((value > rounding * magnitude).all())
     diagonal = value.diagonal() - min(rounding, 0) * magnitude.diagonal()
@@ -136,6 +140,9 @@ def semidefinite_miss(value: Array, magnitude: Array) -> float:
 def _margin(constraint: Constraint, value: Array) -> float:
     if isinstance(constraint, Equality):
         return -float(abs(value).max(initial=0.0))
+    if isinstance(constraint, Hyperbolic):
+        x, y, z = value.T
+        return float(((x * y - z * z) / ((x + y) / 2 + np.hypot((x - y) / 2, z))).min(initial=np.inf))
     if not isinstance(constraint, Inequality) or len(value) <= 1:
         return float(value.min(initial=np.inf))
     if (value.diagonal() > 0).all():

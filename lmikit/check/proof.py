@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from lmikit.algebra.evaluate import Arithmetic, Evaluator, SingularError
-from lmikit.algebra.expression import Equality, Inequality
+from lmikit.algebra.expression import Equality, Hyperbolic, Inequality
 from lmikit.arrays import Array
 from lmikit.compile.binding import Binding
 
@@ -53,6 +53,8 @@ def unproved(binding: Binding, point: Mapping[str, Array], names: Iterable[str])
             return False
         if isinstance(constraint, Equality):
             return all(entry == 0 for entry in value.entries())
+        if isinstance(constraint, Hyperbolic):
+            return all(x > 0 and x * y > z * z for x, y, z in value.tolist())
         if isinstance(constraint, Inequality):
             # The quadratic form, which is all that an inequality is about, sees the symmetric part.
             return (is_definite if constraint.strict else is_semidefinite)(

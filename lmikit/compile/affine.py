@@ -160,8 +160,9 @@ class AffineArithmetic:
         return AffineMatrix(value)
 
     def variable(self, slot: Slot) -> AffineMatrix:
-        terms = (Term(None, slot, None),) if slot.index.size else ()
-        return AffineMatrix(np.zeros(slot.index.shape), terms)
+        term, zero = Term(None, slot, None), np.zeros(slot.index.shape)
+        # A long vector has no Kronecker structure to keep, and its factors would be huge.
+        return AffineMatrix(zero, (term,)) if min(zero.shape) > 1 else _sparse(zero, term.entries())
 
     def number(self, value: Fraction) -> AffineMatrix:
         return AffineMatrix(np.array([[float(value)]]))

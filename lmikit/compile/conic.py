@@ -14,6 +14,9 @@ from scipy import sparse
 from lmikit.arrays import Array, Indices
 from lmikit.compile.affine import Slot, Term
 
+# The relative gap that is close enough for a problem with a `rough_start`.
+ROUGH_GAP = 0.05
+
 
 class Sizes(NamedTuple):
     """How large a problem is: enough to estimate time and memory before building it."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import LinearOperator, cg
 
 from lmikit.arrays import Array, Indices
 from lmikit.compile.affine import Slot
@@ -18,7 +18,7 @@ from lmikit.compile.conic import ConicProblem
 from lmikit.compile.view import View
 
 _ITERATIONS = 12
-_DENSE_UP_TO = 400
+_DENSE_UP_TO = 150
 
 
 class _Coefficients(NamedTuple):
@@ -45,9 +45,10 @@ def equilibrated(problem: ConicProblem) -> View:
     nodes = _Nodes()
     rows = np.zeros((2, len(problem.offset) + 1), np.intp)  # the last row is the objective
     rows[0, : problem.scalar_rows], rows[0, -1:] = nodes.take(problem.scalar_rows), nodes.take(1)
-    cones = [nodes.take(order) for order in problem.orders]
-    for own, start in zip(cones, problem.starts, strict=False):
-        rows[:, start : start + len(own) ** 2] = np.repeat(own, len(own)), np.tile(own, len(own))
+    firsts = nodes.take(sum(problem.orders))[np.cumsum([0, *problem.orders])[:-1]]
+    for chosen, places in problem.stacks():
+        rows[:, places] = firsts[chosen, None, None] + np.indices(places.shape[1:])[:, None]
+    cones = {p.cone: firsts[p.cone] + np.arange(len(p.left)) for p in problem.products}
 
     # A variable that occurs as L X Rᵀ is scaled by rows and columns, which keeps that form.
     columns = np.zeros((2, len(problem.cost) + 1), np.intp)  # the last column is the offset
@@ -138,40 +139,39 @@ def _balanced(coefficients: _Coefficients, count: int) -> Array:
         (len(logs), count),
     )
     transposed = incidence.T.tocsr()
-    pairs, pair_signs = None, None
-    if count <= _DENSE_UP_TO and len(logs) <= 50_000:
+    dense = count <= _DENSE_UP_TO and len(logs) <= 20_000
+    if dense:
         pairs, pair_signs = (nodes[:, None] * count + nodes).ravel(), signs[:, None] * signs
+    else:
+        squares = transposed * transposed
 
-    def least_squares_step(residual: Array, emphasis: Array) -> Array:
+    def least_squares_step(residual: Array, emphasis: Array, accuracy: float) -> Array:
         # The ridge settles the factors that trade off against each other without any effect.
-        gradient = transposed @ (emphasis * residual)
+        descent = -(transposed @ (emphasis * residual))
         step: Array
-        if pairs is None:
-            normal = transposed @ (incidence * emphasis[:, None])
-            ridged = normal + sparse.diags_array(1e-10 * normal.diagonal() + 1e-10)
-            step = splu(
-                ridged.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
-            ).solve(gradient)
-        else:
-            normal = np.bincount(pairs, (pair_signs * emphasis).ravel(), count * count).reshape(
-                count, count
-            )
-            step = linalg.lapack.dposv(
-                normal + np.diag(1e-10 * normal.diagonal() + 1e-10), gradient
-            )[1]
-        return -step
+        if dense:
+            normal = np.bincount(pairs, (pair_signs * emphasis).ravel(), count * count).reshape(count, count)
+            normal.flat[:: count + 1] += 1e-10 * (normal.diagonal() + 1)
+            step = linalg.lapack.dposv(normal.T, descent, overwrite_a=True)[1]
+            return step
+        scale = (squares @ emphasis + 1e-10) ** -0.5
+        operator = LinearOperator(
+            (count, count), lambda v: scale * (transposed @ (emphasis * (incidence @ (scale * v)))) + 1e-10 * v, dtype=float
+        )
+        step = scale * cg(operator, scale * descent, rtol=accuracy, maxiter=300)[0]
+        return step
 
     def loss(residual: Array) -> float:
         return float(weights @ (np.exp(np.minimum(residual, 600)) - residual))
 
     if not len(logs):
         return np.zeros(count)
-    z = least_squares_step(logs, weights)
+    z = least_squares_step(logs, weights, 1e-4)
     residual = logs + incidence @ z
     for _ in range(_ITERATIONS):
         # The secant of the loss's slope makes a weighted least-squares problem of each step.
         bounded = np.where(abs(residual) < 1e-8, 1e-8, np.minimum(residual, 14))
-        step = least_squares_step(residual, weights * np.expm1(bounded) / bounded)
+        step = least_squares_step(residual, weights * np.expm1(bounded) / bounded, 0.1)
         change, before = incidence @ step, loss(residual)
         length = next(
             (t for t in (1, 0.5, 0.25, 0.1, 0.02) if loss(residual + t * change) < before), 0

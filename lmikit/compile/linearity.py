@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 from lmikit.algebra import nodes as n
-from lmikit.algebra.expression import EntrywiseBound, Equality, Inequality
+from lmikit.algebra.expression import EntrywiseBound, Equality, Hyperbolic, Inequality
 from lmikit.algebra.monomials import Factor, Monomial
 from lmikit.algebra.normal import normal_form
 from lmikit.algebra.printing import one_line
@@ -27,7 +27,7 @@ def affine_trees(statement: Statement) -> AffineTrees:
     if statement not in _analysed:
         constraints = {}
         for name, constraint in statement.named_constraints.items():
-            if not isinstance(constraint, Inequality | Equality | EntrywiseBound):
+            if not isinstance(constraint, Inequality | Equality | EntrywiseBound | Hyperbolic):
                 raise ModelError(
                     f"{name} holds for all values of its unknowns, so it is not yet an LMI; "
                     "hand the template to the function that knows their set, such as lc.design"

@@ -8,7 +8,7 @@ import numpy as np
 
 from lmikit.algebra import nodes as n
 from lmikit.algebra.evaluate import Evaluator
-from lmikit.algebra.expression import Equality, Inequality
+from lmikit.algebra.expression import Equality, Hyperbolic, Inequality
 from lmikit.arrays import Array, Indices
 from lmikit.compile.affine import AFFINE, AffineMatrix, Entries, Slot
 from lmikit.compile.binding import Binding
@@ -29,6 +29,7 @@ class _Rows(NamedTuple):
     offset: Array
     linear: tuple[Indices, Indices, Array]
     products: list[Product]
+    orders: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ class StandardForm:
         duals = {k: np.zeros(self.binding.shape(c.matrix.shape)) for k, c in constraints.items()}
         start = 0
         for name, places in self.origins:
-            duals[name].flat[places] = z[start : start + len(places)]
+            np.add.at(duals[name].reshape(-1), places, z[start : start + len(places)])
             start += len(places)
         return {
             k: (d + d.T) / 2 if isinstance(constraints[k], Inequality) else d
@@ -61,6 +62,8 @@ def sizes_of(binding: Binding) -> Sizes:
         rows, cols = binding.shape(constraint.matrix.shape)
         if isinstance(constraint, Inequality) and rows > 1:
             orders.append(rows)
+        elif isinstance(constraint, Hyperbolic):
+            orders += [2] * rows
         else:
             counts[not isinstance(constraint, Equality)] += rows * cols
     variables = sum(_count(binding, statement.symbols[name]) for name in statement.variables)
@@ -87,6 +90,8 @@ def standard_form(binding: Binding) -> StandardForm:
         matrix = evaluate(trees.constraints[name])
         if isinstance(constraint, Inequality) and len(matrix.constant) > 1:
             groups += _semidefinite(name, matrix, constraint.strict)
+        elif isinstance(constraint, Hyperbolic):
+            groups.append(_hyperbolic(name, matrix))
         else:
             kind = _ZERO if isinstance(constraint, Equality) else _NONNEGATIVE
             places = np.arange(matrix.constant.size)
@@ -109,15 +114,16 @@ def _stacked(groups: list[_Rows], cost: Array) -> ConicProblem:
     starts = np.cumsum([0, *(len(group.places) for group in groups)])
     parts = [(g.linear[0] + start, *g.linear[1:]) for g, start in zip(groups, starts, strict=False)]
     zero, nonnegative, cones = ([g for g in groups if g.kind == kind] for kind in range(3))
-    strict = [g.strict for g in nonnegative for _ in g.places] + [g.strict for g in cones]
+    strict = [g.strict for g in nonnegative for _ in g.places] + [g.strict for g in cones for _ in g.orders]
+    firsts = np.cumsum([0, *(len(group.orders) for group in cones)]).tolist()
     problem = ConicProblem(
         cost=cost,
         offset=np.concatenate([np.zeros(0), *(group.offset for group in groups)]),
         linear=sparse_from(parts, (starts[-1], len(cost))),
-        products=tuple(p._replace(cone=k) for k, g in enumerate(cones) for p in g.products),
+        products=tuple(p._replace(cone=k) for k, g in zip(firsts, cones, strict=False) for p in g.products),
         equalities=sum(len(group.places) for group in zero),
         inequalities=sum(len(group.places) for group in nonnegative),
-        orders=tuple(round(len(group.places) ** 0.5) for group in cones),
+        orders=tuple(order for group in cones for order in group.orders),
         strict=np.array(strict, bool),
     )
     factors = [factor for p in problem.products for factor in (p.left, p.right)]
@@ -146,6 +152,15 @@ def _without_cancelled(rows: Indices, cols: Indices, values: Array) -> tuple[Ind
     return rows[kept], cols[kept], values[kept]
 
 
+def _hyperbolic(name: str, matrix: AffineMatrix) -> _Rows:
+    count, entries = len(matrix.constant), matrix.entries()
+    columns = np.array([0, 2, 2, 1])  # [x z; z y] from (x, y, z)
+    corner, entry = np.nonzero(columns[:, None] == entries.cols)
+    linear = (4 * entries.rows[entry] + corner, entries.coordinates[entry], entries.weights[entry])
+    places = (3 * np.arange(count)[:, None] + columns).ravel()
+    return _Rows(_SEMIDEFINITE, name, True, places, matrix.constant.ravel()[places], linear, [], (2,) * count)
+
+
 def _semidefinite(name: str, matrix: AffineMatrix, strict: bool) -> Iterator[_Rows]:
     order, constant = len(matrix.constant), (matrix.constant + matrix.constant.T) / 2
     products, scattered = _products(matrix)
@@ -162,7 +177,7 @@ def _semidefinite(name: str, matrix: AffineMatrix, strict: bool) -> Iterator[_Ro
     places = (kept[:, None] * order + kept).ravel()
     cut = [p._replace(left=p.left[kept], right=p.right[kept]) for p in products]
     cut = [p for p in cut if p.left.any() and p.right.any()]
-    yield _rows(_SEMIDEFINITE, name, strict, places, constant, scattered)._replace(products=cut)
+    yield _rows(_SEMIDEFINITE, name, strict, places, constant, scattered)._replace(products=cut, orders=(len(kept),))
 
 
 def _products(matrix: AffineMatrix) -> tuple[list[Product], Entries]:
@@ -170,7 +185,7 @@ def _products(matrix: AffineMatrix) -> tuple[list[Product], Entries]:
     products: list[Product] = []
     scattered = []
     for term in matrix.terms:
-        if isinstance(term.core, Entries) or term.core.index.size == 1:
+        if isinstance(term.core, Entries):
             entries = term.entries()
             half = entries._replace(weights=entries.weights / 2)
             scattered += [half, half.T]

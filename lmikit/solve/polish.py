@@ -27,7 +27,7 @@ def repairs(problem: ConicProblem, x: Array) -> Iterator[Array]:
 
 def _without_dust(problem: ConicProblem, x: Array, level: float) -> Iterator[Array]:
     """An entry that should be zero and is not misses by all of its own size."""
-    kept = abs(x) > level * max(abs(x).max(initial=0.0), float(problem.offset.any()))
+    kept = abs(x) > level * abs(x).max(initial=1.0)
     if x[~kept].any():
         yield _on_equalities(problem, x * kept, kept)
 

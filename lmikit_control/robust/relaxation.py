@@ -6,8 +6,7 @@ Every Φ that a relaxation's constraints allow has 𝒟_str ⊆ 𝒟̄(Φ) (`thm
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
-from fractions import Fraction
+from collections.abc import Hashable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -83,25 +82,22 @@ class Reduced(Relaxation):
             self.groups = groups.ravel()
         self.counts = np.bincount(self.groups)
         self._by_sample = bool((self.groups == np.arange(T)).all())
-        lk.require_memory(2e3 * len(self.counts) * len(parts) * (rows + len(parts)), f"a bound for each of {T} samples")
+        lk.require_memory(len(self.counts) * (1e4 * len(parts) + 400.0 * rows**2), f"a bound for each of {T} samples")
 
     @cached_property
     def structure(self) -> Hashable:
         widths = tuple(part.E.shape[1] for part in self.parts)
-        return self.rows, len(self._whole), widths, self._loads.tobytes(), self.counts.tobytes(), self._by_sample
+        return self.rows, len(self._whole), widths, self.counts.tobytes(), self._by_sample
 
     def symbolic(self, frame: lk.Expr, suffix: str = "") -> Relaxed:
         count = len(self.counts)
-        whole = lk.matrix(f"term multipliers{suffix}", (len(self._whole), 1))
-        each = lk.matrix(f"sample multipliers{suffix}", (len(self._each), count))
-        lone = len(self.parts) == len(self._each) == 1
-        weights = each.T if lone else lk.matrix(f"sample weights{suffix}", (count, 1))
-        totals = [whole[j] for j in range(len(self._whole))]
-        totals += [(each[j, :] @ self.counts.astype(float))[0, 0] for j in range(len(self._each))]
+        weights = lk.matrix(f"sample weights{suffix}", (count, 1))
+        totals = [lk.scalar(f"multiplier {j}{suffix}") for j in range(len(self.parts))]
         Phi11, N = lk.zeros(self.rows, self.rows), lk.zeros(frame.shape[0], frame.shape[0])
         for j, (part, total) in enumerate(zip(self.parts, totals, strict=True)):
             width = part.E.shape[1]
-            E, theta = lk.parameter(f"noise E{j}", (self.rows, width)), lk.parameter(f"noise Θ{j}", (width, width), symmetric=True)
+            E = lk.parameter(f"noise E{j}", (self.rows, width))
+            theta = lk.parameter(f"noise Θ{j}", (width, width), symmetric=True)
             Phi11, N = Phi11 + total * (E @ theta @ E.T), N + total * (frame @ E @ theta @ (frame @ E).T)
         if self._by_sample:
             X = frame @ lk.parameter("stacked data", (self.rows, self.T))
@@ -110,19 +106,29 @@ class Reduced(Relaxation):
             for g, size in enumerate(self.counts):
                 X = frame @ lk.parameter(f"stacked data {g}", (self.rows, int(size)))
                 N = N - weights[g] * (X @ X.T)
-        constraints = [(lk.entrywise(weights) > 0).named(f"positive weights{suffix}")]
-        for g in range(0 if lone else count):
-            cells = [[whole[j] / Fraction(load)] for j, load in enumerate(self._loads[:, g].tolist()) if load]
-            cells += [[each[:, g]]] if self._each else []
-            if cells:
-                column = lk.block(cells)
-                ones = np.ones((np.count_nonzero(self._loads[:, g]) + len(self._each),) * 2)
-                constraints.append((lk.diag(column) > weights[g] * ones).named(f"sample group {g}{suffix}"))
-        idle = [whole[j] > 0 for j in range(len(self._whole)) if not self._loads[j].any()]
-        return Relaxed(N, constraints + idle, Phi11, weights)
+        constraints = [c.named(f"outer bound {k}{suffix}") for k, c in enumerate(self._ties(weights, totals, suffix))]
+        return Relaxed(N, constraints, Phi11, weights)
+
+    def _ties(self, weights: lk.Expr, totals: list[lk.Expr], suffix: str) -> Iterator[lk.Constraint]:
+        """diag(α) ≻ w 11ᵀ is Σⱼ w²/αⱼ < w, which takes one 2×2 LMI a term."""
+        shape, counts = weights.shape, self.counts.astype(float)
+        if len(self.parts) == len(self._each) == 1:
+            yield from (lk.entrywise(weights) > 0, totals[0] > counts @ weights)
+            return
+        room = weights
+        for j, total in enumerate(totals):
+            share = lk.matrix(f"shares {j}{suffix}", shape)
+            if j < len(self._whole):
+                yield lk.hyperbolic(total * np.ones(len(counts)), share, weights)
+                room = room - (lk.parameter(f"noise load{j}", shape).T @ lk.diag(share)).T
+            else:
+                each = lk.matrix(f"sample multipliers {j}{suffix}", shape)
+                yield from (lk.hyperbolic(each, share, weights), total > counts @ each)
+                room = room - share
+        yield lk.entrywise(room) > 0
 
     def values(self, data: Data) -> dict[str, Array]:
-        values, X = {}, data.stacked()
+        values, X = {f"noise load{j}": load for j, load in enumerate(self._loads)}, data.stacked()
         for j, part in enumerate(self.parts):
             values[f"noise E{j}"], values[f"noise Θ{j}"] = part.E, part.theta
         if self._by_sample:

@@ -131,7 +131,7 @@ def test_changed_problems_solvers_and_settings_are_not_mixed_in(runs_made, troub
         ({"problems": bench.Case(troubled.eigenvalue_problem(3, "p"), optimum=3)}, "has changed"),
         ({"solvers": {"clarabel": "cvxopt"}}, "solver 'clarabel' has changed"),
         ({"options": {"clarabel": {"max_iter": 3}}}, "solver 'clarabel' has changed"),
-        ({"tolerance": 1e-6}, "tolerance = 1e-09, not 1e-06"),
+        ({"tolerance": 1e-6}, "tolerance = 1e-08, not 1e-06"),
         ({"time_limit": 5}, "time_limit = 60.0, not 5.0"),
     ]:
         with pytest.raises(bench.BenchmarkError, match=message):
