@@ -30,9 +30,18 @@ def with_picos(question, arrays, rms, C=None, D=None):
         J, output = picos.RealVariable("J"), picos.Constant(C) * Y + picos.Constant(D) * L
         corner, weight = (Y, picos.I(len(C))) if question == "h2" else (Y - I, J * picos.I(len(C)))
         M = picos.block(
-            [[corner - beta * I, 0, 0, 0, 0], [0, 0, 0, Y, 0], [0, 0, 0, L, 0], [0, Y, L.T, Y, output.T], [0, 0, 0, output, weight]]
+            [
+                [corner - beta * I, 0, 0, 0, 0],
+                [0, 0, 0, Y, 0],
+                [0, 0, 0, L, 0],
+                [0, Y, L.T, Y, output.T],
+                [0, 0, 0, output, weight],
+            ]
         )
-        problem += [picos.block([[Y, output.T], [output, weight]]) >> MARGIN * picos.I(n + len(C)), beta >= MARGIN]
+        problem += [
+            picos.block([[Y, output.T], [output, weight]]) >> MARGIN * picos.I(n + len(C)),
+            beta >= MARGIN,
+        ]
         problem.minimize = J
         found.update(Y=Y, gamma_squared=J)
         if question == "h2":
@@ -43,7 +52,10 @@ def with_picos(question, arrays, rms, C=None, D=None):
         problem.solve(solver="cvxopt", max_iterations=100)
     except (picos.SolutionFailure, ArithmeticError, ValueError):
         return None
-    return {name: variable.np if variable.shape == (1, 1) else variable.np2d for name, variable in found.items()}
+    return {
+        name: variable.np if variable.shape == (1, 1) else variable.np2d
+        for name, variable in found.items()
+    }
 
 
 def with_cvxpy(question, arrays, rms, C=None, D=None):
@@ -58,16 +70,28 @@ def with_cvxpy(question, arrays, rms, C=None, D=None):
     else:
         objective, output, p = cp.Variable(), C @ Y + D @ L, len(C)
         corner, weight = (Y, np.eye(p)) if question == "h2" else (Y - I, objective * np.eye(p))
-        rows = [[corner - beta * I, 0, 0, 0, 0], [0, 0, 0, Y, 0], [0, 0, 0, L, 0], [0, Y, L.T, Y, output.T], [0, 0, 0, output, weight]]
+        rows = [
+            [corner - beta * I, 0, 0, 0, 0],
+            [0, 0, 0, Y, 0],
+            [0, 0, 0, L, 0],
+            [0, Y, L.T, Y, output.T],
+            [0, 0, 0, output, weight],
+        ]
         sizes = (n, n, m, n, p)
-        constraints = [cp.bmat([[Y, output.T], [output, weight]]) >> MARGIN * np.eye(n + p), beta >= MARGIN]
+        constraints = [
+            cp.bmat([[Y, output.T], [output, weight]]) >> MARGIN * np.eye(n + p),
+            beta >= MARGIN,
+        ]
         found.update(Y=Y, gamma_squared=objective)
         if question == "h2":
             Z = found["Z"] = cp.Variable((n, n), symmetric=True)
             constraints += [cp.bmat([[Z, I], [I, Y]]) >> 0, cp.trace(Z) <= objective]
     M = cp.bmat(
         [
-            [np.zeros((height, width)) if isinstance(cell, int) else cell for cell, width in zip(row, sizes, strict=True)]
+            [
+                np.zeros((height, width)) if isinstance(cell, int) else cell
+                for cell, width in zip(row, sizes, strict=True)
+            ]
             for row, height in zip(rows, sizes, strict=True)
         ]
     )

@@ -56,7 +56,9 @@ def peer_passes(design, point):
         return False
     # The printed LMI is non-strict and its solvers stop near its boundary, so allow them 0.1 %.
     for boost in (1, 1 + 1e-6, 1 + 1e-3):
-        eased = {k: v * boost if k in ("alpha", "Z", "gamma_squared") else v for k, v in point.items()}
+        eased = {
+            k: v * boost if k in ("alpha", "Z", "gamma_squared") else v for k, v in point.items()
+        }
         if "Z" in eased:
             eased["gamma_squared"] *= boost
         if design.problem.check(eased).solved:
@@ -70,7 +72,10 @@ def compare(label, own_seconds, peer_runs):
     counted = [seconds for seconds, passed in peer_runs.values() if passed]
     fastest = min(counted or [seconds for seconds, _ in peer_runs.values()])
     note = "" if counted else " (no peer passes; against the faster anyway)"
-    print(f"{label}: {own_seconds:.4g} s, {fastest / own_seconds:.1f}× the faster peer{note}", flush=True)
+    print(
+        f"{label}: {own_seconds:.4g} s, {fastest / own_seconds:.1f}× the faster peer{note}",
+        flush=True,
+    )
 
 
 def design_case(question, methods):
@@ -84,7 +89,9 @@ def design_case(question, methods):
         if point and channel:
             print(f"    {name}: γ = {point['gamma_squared'] ** 0.5:.6g}")
     for method in methods:
-        seconds, design = timed(lambda method=method: ours(question, arrays, rms, *channel, method=method), 5)
+        seconds, design = timed(
+            lambda method=method: ours(question, arrays, rms, *channel, method=method), 5
+        )
         assert design.solved, design.reason
         gamma = f", γ = {design.gamma:.6g}" if channel else ""
         compare(f"{question.__name__}, n = 30, method={method}{gamma}", seconds, runs)
@@ -92,11 +99,15 @@ def design_case(question, methods):
 
 def many_small():
     cases = [random_case(3, 1, 30, seed) for seed in range(200)]
-    seconds, designs = timed(lambda: [ours(lc.stabilize, arrays, rms) for _, arrays, rms in cases], 3)
+    seconds, designs = timed(
+        lambda: [ours(lc.stabilize, arrays, rms) for _, arrays, rms in cases], 3
+    )
     print(f"    {sum(d.solved for d in designs)} of {len(cases)} data sets are informative")
     runs = {}
     for name, peer in peers.DESIGNERS.items():
-        spent, points = timed(lambda peer=peer: [peer("stabilize", arrays, rms) for _, arrays, rms in cases], 3)
+        spent, points = timed(
+            lambda peer=peer: [peer("stabilize", arrays, rms) for _, arrays, rms in cases], 3
+        )
         passed = sum(peer_passes(d, point) for d, point in zip(designs, points, strict=True))
         runs[f"{name} ({passed} gains pass)"] = spent / len(cases), passed > 0
     compare("stabilize, n = 3, per data set", seconds / len(cases), runs)
@@ -124,7 +135,9 @@ def large():
     assert design.solved, design.reason
     riccati, _ = timed(lambda: linalg.solve_discrete_are(A, B, np.eye(200), np.eye(100)), 3)
     peak = peak_bytes(lambda: ours(lc.stabilize, arrays, rms))
-    print(f"stabilize, n = 200: {seconds:.3g} s, {seconds / riccati:.2f}× one SciPy Riccati solve, peak {peak / 1e6:.0f} MB")
+    print(
+        f"stabilize, n = 200: {seconds:.3g} s, {seconds / riccati:.2f}× one SciPy Riccati solve, peak {peak / 1e6:.0f} MB"
+    )
 
 
 def long_log():
@@ -135,7 +148,9 @@ def long_log():
         tall = np.vstack(arrays).T
         one_qr, _ = timed(lambda tall=tall: np.linalg.qr(tall, mode="r"), 3)
         peak = peak_bytes(lambda arrays=arrays, rms=rms: ours(lc.stabilize, arrays, rms))
-        print(f"stabilize, n = 10, T = {T}: {seconds:.3g} s, {seconds / one_qr:.2f}× one QR, allocates {peak / tall.nbytes:.2f}× the data")
+        print(
+            f"stabilize, n = 10, T = {T}: {seconds:.3g} s, {seconds / one_qr:.2f}× one QR, allocates {peak / tall.nbytes:.2f}× the data"
+        )
 
 
 def codesign():
@@ -146,11 +161,15 @@ def codesign():
         times = []
         for seed in range(5 if reduce else 2):  # the first data set also pays for the symbolic work
             data = lc.simulate(pendulum(), noise, T, seed=seed)
-            spent, design = timed(lambda data=data, reduce=reduce: lc.stabilize(data, noise, reduce=reduce))
+            spent, design = timed(
+                lambda data=data, reduce=reduce: lc.stabilize(data, noise, reduce=reduce)
+            )
             assert design.solved, design.reason
             times.append(spent)
         seconds[T, reduce] = median(times[1:])
-        print(f"    {'reduced' if reduce else 'printed'}, T = {T}: {seconds[T, reduce]:.3g} s ({design.result.solver}), first call {times[0]:.3g} s")
+        print(
+            f"    {'reduced' if reduce else 'printed'}, T = {T}: {seconds[T, reduce]:.3g} s ({design.result.solver}), first call {times[0]:.3g} s"
+        )
     print(
         f"co-design per entry: {seconds[20, False] / seconds[20, True]:.0f}× the printed form at T = 20; "
         f"T = 1000 costs {seconds[1000, True] / seconds[100, True]:.1f}× T = 100"
@@ -171,7 +190,9 @@ CASES = {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}; default all")
+    parser.add_argument(
+        "cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}; default all"
+    )
     chosen = parser.parse_args().cases or list(CASES)
     if unknown := set(chosen) - CASES.keys():
         parser.error(f"unknown case {', '.join(unknown)}")

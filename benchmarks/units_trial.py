@@ -43,7 +43,14 @@ def experiment(A, B, kind, seed):
     model = lc.noise.measurement if kind == "measurement" else lc.noise.disturbance
     for level in 2.0 ** -np.arange(26):
         noisier, quieter = (
-            lc.simulate(plant, model(rms=0.9 * rms), 6 * (n + 2 * m), seed=seed, lag=lag, trajectory=kind == "trajectory")
+            lc.simulate(
+                plant,
+                model(rms=0.9 * rms),
+                6 * (n + 2 * m),
+                seed=seed,
+                lag=lag,
+                trajectory=kind == "trajectory",
+            )
             for rms in (level, level / 2)
         )
         if lc.stabilize(noisier, model(rms=level), method="riccati").solved:
@@ -55,8 +62,17 @@ def rescaled(data, model, rms, units):
     """The same experiment in other units, and the factors on its states and inputs."""
     signals, inputs = units[: data.layout.p], units[data.layout.p :]
     states = signals if isinstance(data, lc.StateData) else units
-    matrices = (signals[:, None] * data.response, states[:, None] * data.X, inputs[:, None] * data.U)
-    return type(data)(*matrices), model(rms=rms * (units if model is lc.noise.measurement else signals)), states, inputs
+    matrices = (
+        signals[:, None] * data.response,
+        states[:, None] * data.X,
+        inputs[:, None] * data.U,
+    )
+    return (
+        type(data)(*matrices),
+        model(rms=rms * (units if model is lc.noise.measurement else signals)),
+        states,
+        inputs,
+    )
 
 
 def true_norm(loop, question):
@@ -66,7 +82,9 @@ def true_norm(loop, question):
     if question is lc.h2:
         return np.sqrt(np.trace(C @ linalg.solve_discrete_lyapunov(A, B @ B.T) @ C.T))
     points = np.exp(1j * np.r_[0, np.geomspace(1e-5, np.pi, 120), np.angle(linalg.eigvals(A))])
-    return np.linalg.norm(C @ np.linalg.solve(points[:, None, None] * np.eye(len(A)) - A, B[None]), 2, axis=(1, 2)).max()
+    return np.linalg.norm(
+        C @ np.linalg.solve(points[:, None, None] * np.eye(len(A)) - A, B[None]), 2, axis=(1, 2)
+    ).max()
 
 
 def trial(data, model, rms, question, rng, solver):
@@ -78,13 +96,24 @@ def trial(data, model, rms, question, rng, solver):
         if question is lc.stabilize:
             designs.append(lc.stabilize(moved, noise, method=method, solver=solver))
         else:
-            designs.append(question(moved, noise, C / dx, D / du, B_w=np.diag(dx), method=method, solver=solver))
+            designs.append(
+                question(
+                    moved, noise, C / dx, D / du, B_w=np.diag(dx), method=method, solver=solver
+                )
+            )
     if not all(design.solved for design in designs):
-        return "wrong" if any(design.refuted for design in designs) else "inconclusive", [d.verdict.value for d in designs]
+        return "wrong" if any(design.refuted for design in designs) else "inconclusive", [
+            d.verdict.value for d in designs
+        ]
     gammas = [design.gamma for design in designs]
     for design in designs[:2]:
-        loops = [design.closed_loop(system) for system in design.consistent_set.sample(5, rng, boundary=True)]
-        if max(true_norm(loop, lc.h2 if question is lc.stabilize else question) for loop in loops) >= (design.gamma or np.inf):
+        loops = [
+            design.closed_loop(system)
+            for system in design.consistent_set.sample(5, rng, boundary=True)
+        ]
+        if max(
+            true_norm(loop, lc.h2 if question is lc.stabilize else question) for loop in loops
+        ) >= (design.gamma or np.inf):
             return "FALSE GUARANTEE", gammas
     if question is not lc.stabilize and max(gammas) > (1 + SAME_GAMMA) * min(gammas):
         return "different gamma", gammas
@@ -99,7 +128,9 @@ def main():
     arguments = parser.parse_args()
     if "LMIKIT_REFERENCE_DATA" not in os.environ:
         parser.error("set LMIKIT_REFERENCE_DATA to the folder that has plants/")
-    models = list(plants(Path(os.environ["LMIKIT_REFERENCE_DATA"]) / "plants", arguments.max_states))
+    models = list(
+        plants(Path(os.environ["LMIKIT_REFERENCE_DATA"]) / "plants", arguments.max_states)
+    )
     rng, tally = np.random.default_rng(arguments.seed), Counter()
     kinds = ("disturbance", "measurement", "trajectory", "autoregressive")
     for (name, A, B), kind in tqdm(list(product(models, kinds)), disable=None):

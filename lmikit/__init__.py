@@ -1,13 +1,18 @@
 """Symbolic linear matrix inequalities, with answers that are checked."""
 
 from lmikit.algebra.blocks import STAR, block, block_diag
+from lmikit.algebra.comparison import Comparison, same
 from lmikit.algebra.dims import Dim, dims
 from lmikit.algebra.expression import Constraint, Equality, Expr, Inequality
 from lmikit.algebra.functions import combination, diag, entrywise, hyperbolic, rootdet, trace
+from lmikit.algebra.inference import require_names
 from lmikit.algebra.symbols import I, constant, eye, matrix, parameter, scalar, symmetric, zeros
+from lmikit.algebra.sympy_bridge import from_sympy, to_sympy
 from lmikit.arrays import Array, real_array
+from lmikit.atomic import write_atomically
 from lmikit.backends.protocol import Answer, Backend, Options
 from lmikit.backends.selection import get_backend, require_solver, solvers
+from lmikit.bisection import Bisection, bisect
 from lmikit.check.proof import Proof
 from lmikit.compile.conic import ConicProblem
 from lmikit.errors import (
@@ -25,13 +30,8 @@ from lmikit.errors import (
 from lmikit.extras import import_extra
 from lmikit.limits import require_memory
 from lmikit.problem import Problem, Template
-from lmikit.result import Result
-from lmikit.status import Status
-from lmikit.algebra.comparison import Comparison, same
-from lmikit.algebra.sympy_bridge import from_sympy, to_sympy
-from lmikit.atomic import write_atomically
-from lmikit.bisection import Bisection, bisect
 from lmikit.qmi import QMISet
+from lmikit.result import Result
 from lmikit.rules.congruence import congruence, permute
 from lmikit.rules.derivation import Derivation, derive
 from lmikit.rules.finsler import finsler
@@ -43,4 +43,83 @@ from lmikit.rules.schur import schur_eliminate, schur_lift
 from lmikit.rules.step import Step
 from lmikit.rules.substitution import change_variables
 from lmikit.sdpa import read_sdpa, write_sdpa
-from lmikit.algebra.inference import require_names
+from lmikit.status import Status
+
+__all__ = [
+    "STAR",
+    "Answer",
+    "Array",
+    "AsymmetryError",
+    "Backend",
+    "Bisection",
+    "Comparison",
+    "ConicProblem",
+    "Constraint",
+    "Derivation",
+    "Dim",
+    "Equality",
+    "Expr",
+    "ForAll",
+    "I",
+    "Inequality",
+    "LmiError",
+    "MissingExtraError",
+    "ModelError",
+    "NoSolutionError",
+    "NotAffineError",
+    "Options",
+    "Problem",
+    "Proof",
+    "QMISet",
+    "Result",
+    "RuleError",
+    "ShapeError",
+    "SolverError",
+    "Status",
+    "Step",
+    "Template",
+    "TooLargeError",
+    "bisect",
+    "block",
+    "block_diag",
+    "change_variables",
+    "combination",
+    "congruence",
+    "constant",
+    "derive",
+    "diag",
+    "dims",
+    "entrywise",
+    "eye",
+    "finsler",
+    "for_all",
+    "from_sympy",
+    "get_backend",
+    "hyperbolic",
+    "import_extra",
+    "lossy_s_lemma",
+    "matrix",
+    "matrix_s_lemma",
+    "nonconvex_s_lemma",
+    "parameter",
+    "permute",
+    "petersen",
+    "read_sdpa",
+    "real_array",
+    "require_memory",
+    "require_names",
+    "require_solver",
+    "rootdet",
+    "s_procedure",
+    "same",
+    "scalar",
+    "schur_eliminate",
+    "schur_lift",
+    "solvers",
+    "symmetric",
+    "to_sympy",
+    "trace",
+    "write_atomically",
+    "write_sdpa",
+    "zeros",
+]

@@ -32,7 +32,9 @@ class Bisection(Generic[R]):
     """The nearest value that was shown to fail, or None. An undecided attempt does not count."""
 
 
-def bisect(attempt: Callable[[float], R], easy: float, hard: float, *, tolerance: float = 1e-4) -> Bisection[R]:
+def bisect(
+    attempt: Callable[[float], R], easy: float, hard: float, *, tolerance: float = 1e-4
+) -> Bisection[R]:
     """The value closest to `hard` at which `attempt` is solved, starting from `easy`.
 
     Either end may be the larger. The search stops at `tolerance` relative to the value, or to the

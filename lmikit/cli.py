@@ -1,56 +1,31 @@
 """The `lmikit` command: solvers, solve, bench and conformance."""
 
 import json
-import os
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
 from contextlib import redirect_stdout
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from lmikit.backends.protocol import Options
 from lmikit.backends.selection import require_solver, solvers
 from lmikit.bench import command as bench
-from lmikit.bench.rows import printable
-from lmikit.errors import LmiError
+from lmikit.command_line import CommandParser, printable, run_command
 from lmikit.result import Result
 from lmikit.sdpa.read import read_sdpa
 
 __all__ = ["main"]
 
-_BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
-
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status: 2, with one line on stderr, for bad input."""
-    try:
-        arguments = _parser().parse_args(argv)
-        status: int = arguments.run(arguments)
-        sys.stdout.flush()
-        return status
-    except SystemExit as stop:  # argparse, after --help
-        return stop.code if isinstance(stop.code, int) else 1
-    except LmiError as error:
-        print(f"lmikit: {printable(str(error))}", file=sys.stderr)
-        return _BAD_INPUT
-    except KeyboardInterrupt:
-        print("lmikit: interrupted", file=sys.stderr)
-        return _INTERRUPTED
-    except BrokenPipeError:
-        # Python flushes once more at exit, and would complain again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _BROKEN_PIPE
+    return run_command(_parser(), argv)
 
 
-class _Parser(ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise LmiError(f"{message}; see {self.prog} --help")
-
-
-def _parser() -> ArgumentParser:
-    parser = _Parser(prog="lmikit", description="Solve SDPA files and compare SDP solvers.")
+def _parser() -> CommandParser:
+    parser = CommandParser(prog="lmikit", description="Solve SDPA files and compare SDP solvers.")
     commands = parser.add_subparsers(required=True, metavar="{solvers,solve,bench,conformance}")
 
     def command(name: str, run: Any, purpose: str) -> ArgumentParser:

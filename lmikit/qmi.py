@@ -28,12 +28,18 @@ class _Spectrum(NamedTuple):
 
 def _spectrum(matrix: Array, magnitude: Array, rounding: float) -> _Spectrum:
     """Ranks are decided after scaling by `magnitude`, so that units play no part."""
-    size = np.where(magnitude.diagonal() > 0, magnitude.diagonal(), magnitude.max(axis=1, initial=0.0))
+    size = np.where(
+        magnitude.diagonal() > 0, magnitude.diagonal(), magnitude.max(axis=1, initial=0.0)
+    )
     scale = np.sqrt(np.where(size > 0, size, 1))[:, None]
     values, vectors = np.linalg.eigh(matrix / scale / scale.T)
     level = rounding * max(1.0, abs(values).max(initial=0.0))
     roots = scale * vectors * np.sqrt(abs(values)) * (size > 0)[:, None]
-    return _Spectrum(roots[:, values > level], roots[:, values < -level], (vectors / scale)[:, abs(values) <= level])
+    return _Spectrum(
+        roots[:, values > level],
+        roots[:, values < -level],
+        (vectors / scale)[:, abs(values) <= level],
+    )
 
 
 def _root(factor: Array, power: float = 1.0) -> Array:
@@ -52,7 +58,9 @@ class QMISet:
     def __init__(self, N: Any, q: int) -> None:
         value = real_array(N, "N")
         if value.ndim != 2 or value.shape[0] != value.shape[1] or not 0 < q < len(value):
-            raise ShapeError(f"N must be square with more than q = {q} > 0 rows, but has shape {value.shape}")
+            raise ShapeError(
+                f"N must be square with more than q = {q} > 0 rows, but has shape {value.shape}"
+            )
         self.N = as_value(Symbol((len(value), len(value)), "N", False, True, False), value)
         self.q, self.r = q, len(value) - q
 
@@ -62,7 +70,9 @@ class QMISet:
     def _frame(self, Z: Any) -> Array:
         Z = np.atleast_2d(real_array(Z, "Z"))
         if Z.shape != (self.r, self.q):
-            raise ShapeError(f"members of this set are {self.r}×{self.q}, not {Z.shape[0]}×{Z.shape[1]}")
+            raise ShapeError(
+                f"members of this set are {self.r}×{self.q}, not {Z.shape[0]}×{Z.shape[1]}"
+            )
         return np.vstack([np.eye(self.q), Z])
 
     def __contains__(self, Z: Any) -> bool:
@@ -105,8 +115,12 @@ class QMISet:
 
     @cached_property
     def _radius(self) -> _Spectrum:
-        magnitude = abs(self.N[: self.q, : self.q]) + abs(self.N[: self.q, self.q :]) @ abs(self.centre)
-        return _spectrum(self.schur_complement, (magnitude + magnitude.T) / 2, 64 * EPS * len(self.N))
+        magnitude = abs(self.N[: self.q, : self.q]) + abs(self.N[: self.q, self.q :]) @ abs(
+            self.centre
+        )
+        return _spectrum(
+            self.schur_complement, (magnitude + magnitude.T) / 2, 64 * EPS * len(self.N)
+        )
 
     @property
     def outside_pi(self) -> str | None:
@@ -140,7 +154,10 @@ class QMISet:
         coupling = self.N[: self.q, self.q :] @ self._curvature.kernel
         rest = np.linalg.svd(coupling)[0][:, np.linalg.matrix_rank(coupling) :]
         magnitude = abs(rest).T @ abs(self.schur_complement) @ abs(rest)
-        return _spectrum(rest.T @ self.schur_complement @ rest, magnitude, _ROUNDING).negative.shape[1] > spare
+        return (
+            _spectrum(rest.T @ self.schur_complement @ rest, magnitude, _ROUNDING).negative.shape[1]
+            > spare
+        )
 
     @property
     def factors(self) -> tuple[Array, Array]:
@@ -159,7 +176,9 @@ class QMISet:
         """centre + R⁺ M₁ᵀ Q + (I − R⁺R) M₂ᵀ for q×r matrices ‖M₁‖ ≤ 1 and M₂. That is every member."""
         (Q, R), M1 = self.factors, self._frame(np.transpose(contraction))[self.q :]
         if np.linalg.norm(M1, 2) > 1 + _ROUNDING:
-            raise RuleError(f"the contraction must have norm at most 1, not {np.linalg.norm(M1, 2):.6g}")
+            raise RuleError(
+                f"the contraction must have norm at most 1, not {np.linalg.norm(M1, 2):.6g}"
+            )
         Z: Array = self.centre + _root(R, -1) @ M1 @ _root(Q)
         if free is not None:
             M2 = self._frame(np.transpose(free))[self.q :]
@@ -177,7 +196,9 @@ class QMISet:
                 "the image is known to be a QMI set only if W has full column rank or N₂₂ is "
                 "invertible; exact=False gives a set that contains it"
             )
-        lift = np.block([[W, np.zeros((self.q, self.r))], [np.zeros((self.r, W.shape[1])), np.eye(self.r)]])
+        lift = np.block(
+            [[W, np.zeros((self.q, self.r))], [np.zeros((self.r, W.shape[1])), np.eye(self.r)]]
+        )
         N = lift.T @ self.N @ lift
         return QMISet((N + N.T) / 2, W.shape[1])
 

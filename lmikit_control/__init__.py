@@ -11,9 +11,42 @@ from lmikit_control.noise_limits import NoiseRange, noise_range
 from lmikit_control.objectives import h2, hinf, stabilize
 from lmikit_control.outcome import Design
 from lmikit_control.plant import Plant, Theorem
+from lmikit_control.plots import plot
 from lmikit_control.robust.elimination import as_printed
 from lmikit_control.robust.two_step import outer_approximation
 from lmikit_control.sets.assessment import consistent_set
 from lmikit_control.sets.consistent import ConsistentSet
 from lmikit_control.simulation import simulate
 from lmikit_control.verdict import Verdict
+
+__all__ = [
+    "CertificateError",
+    "ConsistentSet",
+    "Controller",
+    "Data",
+    "DataError",
+    "Design",
+    "IOData",
+    "NoiseError",
+    "NoiseRange",
+    "Plant",
+    "StateData",
+    "Theorem",
+    "Verdict",
+    "Verification",
+    "as_printed",
+    "consistent_set",
+    "design",
+    "design_problem",
+    "h2",
+    "hinf",
+    "load",
+    "noise",
+    "noise_range",
+    "outer_approximation",
+    "plot",
+    "simulate",
+    "stabilize",
+    "theorems",
+    "verify",
+]

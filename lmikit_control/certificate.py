@@ -50,7 +50,12 @@ def gamma_of(values: dict[str, Any]) -> float | None:
     return None
 
 
-def write_certificate(path: str | PathLike[str], theorem: lk.Template, formulation: Formulation, values: dict[str, Any]) -> None:
+def write_certificate(
+    path: str | PathLike[str],
+    theorem: lk.Template,
+    formulation: Formulation,
+    values: dict[str, Any],
+) -> None:
     data = formulation.assessment.data
     content = {
         "format": FORMAT,
@@ -68,7 +73,9 @@ def write_certificate(path: str | PathLike[str], theorem: lk.Template, formulati
             **_plain({"response": data.response, "X": data.X, "U": data.U}),
         },
     }
-    lk.write_atomically(path, json.dumps({**content, "sha256": _digest(content)}, allow_nan=False) + "\n")
+    lk.write_atomically(
+        path, json.dumps({**content, "sha256": _digest(content)}, allow_nan=False) + "\n"
+    )
 
 
 def _is_shipped(theorem: lk.Template) -> bool:
@@ -96,9 +103,16 @@ def verify(path: str | PathLike[str], theorem: lk.Template | None = None) -> Ver
         theorem = _theorem(content["theorem"], theorem)
         data, noise = _data(content["data"]), from_record(content["noise"])
         parameters, values = dict(content["parameters"]), dict(content["values"])
-        formulation = formulate(variant_for(theorem, parameters), Assessment(data, noise), parameters, printed=not content["reduced"])
+        formulation = formulate(
+            variant_for(theorem, parameters),
+            Assessment(data, noise),
+            parameters,
+            printed=not content["reduced"],
+        )
         if unexpected := values.keys() - point_names(formulation):
-            raise CertificateError(f"{path} has values that the proof does not cover: {', '.join(sorted(unexpected))}")
+            raise CertificateError(
+                f"{path} has values that the proof does not cover: {', '.join(sorted(unexpected))}"
+            )
         proof, claimed = prove(formulation, values), {**parameters, **values}
         K = np.atleast_2d(lk.real_array(claimed["K"], "K")) if "K" in claimed else None
         gamma = gamma_of(claimed) if proof else None
@@ -109,7 +123,9 @@ def verify(path: str | PathLike[str], theorem: lk.Template | None = None) -> Ver
     if not intact:
         cause = "" if proof else f", and {proof.reason}"
         proof = lk.Proof(False, f"the file was altered after it was saved{cause}", proof.unproved)
-    return Verification(proof, theorem.name, data, noise, parameters, K if proof else None, gamma if proof else None)
+    return Verification(
+        proof, theorem.name, data, noise, parameters, K if proof else None, gamma if proof else None
+    )
 
 
 def point_names(formulation: Formulation) -> list[str]:
@@ -128,11 +144,15 @@ def _read(path: str | PathLike[str]) -> dict[str, Any]:
     except lk.LmiError:
         raise
     except (ValueError, RecursionError) as error:
-        raise CertificateError(f"{path} is not a certificate, as it is not valid JSON: {error}") from None
+        raise CertificateError(
+            f"{path} is not a certificate, as it is not valid JSON: {error}"
+        ) from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise CertificateError(f"{path} is not a certificate of lmikit-control")
     if content.get("version") != VERSION:
-        raise CertificateError(f"{path} has format version {content.get('version')!r}; this release reads version {VERSION}")
+        raise CertificateError(
+            f"{path} has format version {content.get('version')!r}; this release reads version {VERSION}"
+        )
     return content
 
 
@@ -141,7 +161,9 @@ def _theorem(record: dict[str, Any], given: lk.Template | None) -> lk.Template:
     if given is not None and given.name != name:
         raise CertificateError(f"the certificate is for {name!r}, not for {given.name!r}")
     if given is None and not (record["shipped"] and name in BY_NAME):
-        raise CertificateError(f"{name!r} is not a shipped theorem; in Python, call lc.verify(path, theorem)")
+        raise CertificateError(
+            f"{name!r} is not a shipped theorem; in Python, call lc.verify(path, theorem)"
+        )
     return BY_NAME[name] if given is None else given
 
 
@@ -151,4 +173,6 @@ def _data(record: dict[str, Any]) -> Data:
     matrices, records = (checked.response, checked.X, checked.U), record["records"]
     if not isinstance(records, int) or not 1 <= records <= checked.T:
         raise CertificateError(f"{records!r} cannot be the number of joined experiments")
-    return kind._of(matrices, checked.layout.lag, record["signal_names"], record["input_names"], records)
+    return kind._of(
+        matrices, checked.layout.lag, record["signal_names"], record["input_names"], records
+    )

@@ -18,34 +18,51 @@ class Controller(NamedTuple):
     C: Array
     D: Array
 
-    def to_statespace(self, dt: float | bool | None = True, *, negative_feedback: bool = False) -> Any:
+    def to_statespace(
+        self, dt: float | bool | None = True, *, negative_feedback: bool = False
+    ) -> Any:
         """A python-control system. Close the loop with `sign=+1`, unless `negative_feedback`."""
         sign = -1 if negative_feedback else 1
-        return lk.import_extra("control", "control").ss(self.A, self.B, sign * self.C, sign * self.D, dt)
+        return lk.import_extra("control", "control").ss(
+            self.A, self.B, sign * self.C, sign * self.D, dt
+        )
 
 
 def controller_of(K: Array, layout: Layout) -> Controller:
     if layout.lag is None:
         return Controller(np.zeros((0, 0)), np.zeros((0, layout.n)), np.zeros((layout.m, 0)), K)
     embedding, shift = layout.known_dynamics()
-    return Controller(shift[:, : layout.n] + shift[:, layout.n :] @ K, embedding, K, np.zeros((layout.m, layout.p)))
+    return Controller(
+        shift[:, : layout.n] + shift[:, layout.n :] @ K,
+        embedding,
+        K,
+        np.zeros((layout.m, layout.p)),
+    )
 
 
 def matrices_of(plant: Any) -> tuple[Array, Array]:
     """(A, B) from such a pair, or from a python-control `StateSpace`."""
     pair = (plant.A, plant.B) if hasattr(plant, "A") and hasattr(plant, "B") else plant
     if not isinstance(pair, tuple | list) or len(pair) != 2:
-        raise DataError(f"a plant is a pair (A, B) or a StateSpace, not this {type(plant).__name__}")
-    A, B = (np.atleast_2d(lk.real_array(M, name, DataError)) for M, name in zip(pair, "AB", strict=True))
+        raise DataError(
+            f"a plant is a pair (A, B) or a StateSpace, not this {type(plant).__name__}"
+        )
+    A, B = (
+        np.atleast_2d(lk.real_array(M, name, DataError)) for M, name in zip(pair, "AB", strict=True)
+    )
     if A.ndim != 2 or B.ndim != 2 or len(A) != len(B):
-        raise DataError(f"A and B must be matrices with equally many rows, not of shapes {A.shape} and {B.shape}")
+        raise DataError(
+            f"A and B must be matrices with equally many rows, not of shapes {A.shape} and {B.shape}"
+        )
     return A, B
 
 
 def state_space(A: Array, B: Array, layout: Layout) -> tuple[Array, Array]:
     """The state-space matrices of a member of the consistent set."""
     if (A.shape, B.shape) != ((layout.p, layout.n), (layout.p, layout.m)):
-        raise DataError(f"for these data, A must be {layout.p}×{layout.n} and B {layout.p}×{layout.m}")
+        raise DataError(
+            f"for these data, A must be {layout.p}×{layout.n} and B {layout.p}×{layout.m}"
+        )
     embedding, shift = layout.known_dynamics()
     both = embedding @ np.hstack([A, B]) + shift
     return both[:, : layout.n], both[:, layout.n :]

@@ -68,7 +68,9 @@ class Data:
         for matrix in matrices:
             matrix.flags.writeable = False
         data.response, data.X, data.U = matrices
-        data.layout = Layout(len(data.response), len(data.X), len(data.U), data.X.shape[1], lag, records)
+        data.layout = Layout(
+            len(data.response), len(data.X), len(data.U), data.X.shape[1], lag, records
+        )
         data.signal_names = _names(signal_names, "x" if lag is None else "y", len(data.response))
         data.input_names = _names(input_names, "u", len(data.U))
         return data
@@ -82,10 +84,16 @@ class Data:
             raise DataError(f"{cls.__name__}.join takes one or more {cls.__name__} objects")
         sizes = [(e.layout.p, e.layout.n, e.layout.m, e.layout.lag) for e in experiments]
         if len(set(sizes)) > 1:
-            raise DataError(f"cannot join experiments of different sizes: {', '.join(map(repr, experiments))}")
-        matrices = [np.hstack([getattr(e, name) for e in experiments]) for name in ("response", "X", "U")]
+            raise DataError(
+                f"cannot join experiments of different sizes: {', '.join(map(repr, experiments))}"
+            )
+        matrices = [
+            np.hstack([getattr(e, name) for e in experiments]) for name in ("response", "X", "U")
+        ]
         first, records = experiments[0], sum(e.layout.records for e in experiments)
-        return type(first)._of(matrices, first.layout.lag, first.signal_names, first.input_names, records)
+        return type(first)._of(
+            matrices, first.layout.lag, first.signal_names, first.input_names, records
+        )
 
     @property
     def n(self) -> int:
@@ -130,20 +138,29 @@ class StateData(Data):
     ) -> None:
         X_plus, X, U = _channels(X_plus, "X_plus"), _channels(X, "X"), _channels(U, "U")
         if X_plus.shape != X.shape:
-            raise DataError(f"X_plus is {_shape(X_plus)} but X is {_shape(X)}; both must be states × samples")
+            raise DataError(
+                f"X_plus is {_shape(X_plus)} but X is {_shape(X)}; both must be states × samples"
+            )
         _require_columns(X, U, "X", "U", spare=0)
         vars(self).update(vars(self._of((X_plus, X, U), None, state_names, input_names)))
 
     @classmethod
     def from_trajectory(
-        cls, x: Any, u: Any, *, state_names: Sequence[str] | None = None, input_names: Sequence[str] | None = None
+        cls,
+        x: Any,
+        u: Any,
+        *,
+        state_names: Sequence[str] | None = None,
+        input_names: Sequence[str] | None = None,
     ) -> Self:
         """One run of the plant. `u` has as many columns as `x`, or one fewer."""
         x, u = _channels(x, "x"), _channels(u, "u")
         _require_columns(x, u, "x", "u", spare=1)
         if x.shape[1] < 2:
             raise DataError("a trajectory needs at least two states, one column each")
-        return cls._of((x[:, 1:], x[:, :-1], u[:, : x.shape[1] - 1]), None, state_names, input_names)
+        return cls._of(
+            (x[:, 1:], x[:, :-1], u[:, : x.shape[1] - 1]), None, state_names, input_names
+        )
 
     @property
     def X_plus(self) -> Array:
@@ -174,7 +191,9 @@ class IOData(Data):
         _require_columns(X, U, "X", "U", spare=0)
         lag, rest = divmod(len(X), len(Y) + len(U))
         if rest or not lag:
-            raise DataError(f"X must have a multiple of p + m = {len(Y) + len(U)} rows, one block a lag, not {len(X)}")
+            raise DataError(
+                f"X must have a multiple of p + m = {len(Y) + len(U)} rows, one block a lag, not {len(X)}"
+            )
         vars(self).update(vars(self._of((Y, X, U), lag, output_names, input_names)))
 
     @classmethod
@@ -192,11 +211,17 @@ class IOData(Data):
         _require_columns(y, u, "y", "u", spare=1)
         length = u.shape[1]
         if not isinstance(lag, Integral) or not 1 <= lag < length:
-            raise DataError(f"the lag must be a whole number from 1 to {length - 1}, for {length} samples; got {lag!r}")
+            raise DataError(
+                f"the lag must be a whole number from 1 to {length - 1}, for {length} samples; got {lag!r}"
+            )
         lag, n = int(lag), (len(y) + len(u)) * int(lag)
-        lk.require_memory(8.0 * n * (length - lag + 16 * n), f"a model of lag {lag} on {length} samples")
+        lk.require_memory(
+            8.0 * n * (length - lag + 16 * n), f"a model of lag {lag} on {length} samples"
+        )
         past = [signal[:, lag - k : length - k] for signal in (y, u) for k in range(1, lag + 1)]
-        return cls._of((y[:, lag:length], np.vstack(past), u[:, lag:]), lag, output_names, input_names)
+        return cls._of(
+            (y[:, lag:length], np.vstack(past), u[:, lag:]), lag, output_names, input_names
+        )
 
     @property
     def Y(self) -> Array:
@@ -226,7 +251,9 @@ def _channels(value: Any, name: str) -> Array:
         return _channels(value.to_numpy().T, name)  # a DataFrame has a row per sample
     matrix = np.atleast_2d(lk.real_array(value, name, DataError))
     if matrix.ndim != 2 or not matrix.size:
-        raise DataError(f"{name} must be a matrix with a column per sample, but has shape {np.shape(value)}")
+        raise DataError(
+            f"{name} must be a matrix with a column per sample, but has shape {np.shape(value)}"
+        )
     if not -1e150 < matrix.min() <= matrix.max() < 1e150:
         raise DataError(f"{name} has entries beyond 1e150, whose squares overflow; rescale it")
     return matrix
@@ -242,7 +269,9 @@ def _require_columns(signal: Array, inputs: Array, first: str, second: str, spar
             f"transpose them: {first}.T and {second}.T"
         )
     if not columns_fit:
-        raise DataError(f"{shapes}, but {second} needs as many columns (samples) as {first}{', or one fewer' * spare}")
+        raise DataError(
+            f"{shapes}, but {second} needs as many columns (samples) as {first}{', or one fewer' * spare}"
+        )
 
 
 def _names(given: Sequence[str] | None, letter: str, count: int) -> tuple[str, ...]:

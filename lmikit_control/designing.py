@@ -7,7 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 import lmikit as lk
-from lmikit_control.data import Data
+from lmikit_control.data import Data, IOData
+from lmikit_control.errors import DataError
 from lmikit_control.noise.models import NoiseModel
 from lmikit_control.outcome import Design
 from lmikit_control.reasons import shortcoming
@@ -56,14 +57,24 @@ def design(
     assessment, norm = formulation.assessment, getattr(theorem, "riccati", None)
     has_riccati = norm is not None and assessment.qmi is not None and "K" not in parameters
     if method == "riccati" and not has_riccati:
-        raise lk.ModelError("method='riccati' designs stabilizing, H2 and H∞ gains under a single QMI; use 'auto' here")
+        raise lk.ModelError(
+            "method='riccati' designs stabilizing, H2 and H∞ gains under a single QMI; use 'auto' here"
+        )
     question = Design(Verdict.INCONCLUSIVE, "", theorem, formulation)
     if assessment.is_consistent() is False:
         return replace(question, verdict=Verdict.INCONSISTENT, reason=assessment.why_inconsistent())
     if assessment.is_borderline():
-        return replace(question, reason="the bound is too near the smallest one that explains the data to tell whether it does")
+        return replace(
+            question,
+            reason="the bound is too near the smallest one that explains the data to tell whether it does",
+        )
     systems = assessment.systems
-    if norm is not None and assessment.qmi is not None and systems is not None and not systems.in_pi:
+    if (
+        norm is not None
+        and assessment.qmi is not None
+        and systems is not None
+        and not systems.in_pi
+    ):
         return _failed(question, formulation)  # by lem:NinPi
 
     def remaining() -> float | None:
@@ -81,9 +92,14 @@ def design(
                 if all(np.isfinite(value).all() for value in point.values()):
                     result = formulation.problem.check(point)
                     if result.solved:
-                        return _succeeded(replace(question, result=result, method="riccati"), formulation)
+                        return _succeeded(
+                            replace(question, result=result, method="riccati"), formulation
+                        )
     if method == "riccati":
-        return replace(question, reason="the Riccati equation gave no checked gain, which alone proves nothing; use method='auto'")
+        return replace(
+            question,
+            reason="the Riccati equation gave no checked gain, which alone proves nothing; use method='auto'",
+        )
     if remaining() == 0:
         return out_of_time
     try:
@@ -91,15 +107,31 @@ def design(
     except lk.TooLargeError as error:
         if not has_riccati or method == "lmi":
             raise
-        return replace(question, reason=f"the Riccati equation gave no checked gain, and the LMI is too large: {error}")
+        return replace(
+            question,
+            reason=f"the Riccati equation gave no checked gain, and the LMI is too large: {error}",
+        )
     return _interpreted(replace(question, result=result, method="lmi"), formulation, result)
 
 
 def _formulated(
-    theorem: lk.Template, data: Data, noise: NoiseModel, solver: str | lk.Backend, reduce: bool, parameters: dict[str, Any]
+    theorem: lk.Template,
+    data: Data,
+    noise: NoiseModel,
+    solver: str | lk.Backend,
+    reduce: bool,
+    parameters: dict[str, Any],
 ) -> Formulation:
+    if getattr(theorem, "continuous", False) and isinstance(data, IOData):
+        raise DataError(
+            "a continuous-time theorem needs StateData(X_dot, X, U), not input-output data"
+        )
     template, assessment = variant_for(theorem, parameters), Assessment(data, noise, solver)
-    if assessment.qmi is None and varies_on_the_left(template) and assessment.is_consistent() is not False:
+    if (
+        assessment.qmi is None
+        and varies_on_the_left(template)
+        and assessment.is_consistent() is not False
+    ):
         # The co-design would multiply Φ by those variables, so Φ is chosen first.
         assessment = Assessment(data, outer_approximation(data, noise, solver=solver), solver)
     return formulate(template, assessment, parameters, printed=not reduce)
@@ -110,12 +142,21 @@ def _interpreted(design: Design, formulation: Formulation, result: lk.Result) ->
         return _succeeded(design, formulation)
     if result.incumbent is not None:
         found = _succeeded(replace(design, result=result.incumbent), formulation)
-        return replace(found, reason=found.reason + "; the bound holds, but may not be the least" * found.solved)
+        return replace(
+            found,
+            reason=found.reason + "; the bound holds, but may not be the least" * found.solved,
+        )
     if result.refuted:
         return _failed(design, formulation)
     if result.status == lk.Status.UNBOUNDED:
-        return replace(design, reason="the objective is unbounded, so there is no best design to return")
-    if formulation.relaxation is not None and result.claimed == lk.Status.INFEASIBLE and "time limit" not in result.reason:
+        return replace(
+            design, reason="the objective is unbounded, so there is no best design to return"
+        )
+    if (
+        formulation.relaxation is not None
+        and result.claimed == lk.Status.INFEASIBLE
+        and "time limit" not in result.reason
+    ):
         return _failed(design, formulation)
     return replace(design, reason=f"the numerics could not decide: {result.reason}")
 
@@ -143,8 +184,15 @@ def _failed(design: Design, formulation: Formulation) -> Design:
     elif not getattr(design.theorem, "necessary", True) or not formulation.eliminated.equivalent:
         lost = "the theorem's condition is only sufficient"
     elif systems.is_blurred:
-        return replace(design, reason=f"the numerics could not decide, as rounding in the data may be what is too large{cause}")
+        return replace(
+            design,
+            reason=f"the numerics could not decide, as rounding in the data may be what is too large{cause}",
+        )
     else:
-        subject = "this gain is not guaranteed" if "K" in formulation.parameters else "no common certificate exists"
+        subject = (
+            "this gain is not guaranteed"
+            if "K" in formulation.parameters
+            else "no common certificate exists"
+        )
         return replace(design, verdict=Verdict.NOT_INFORMATIVE, reason=subject + cause)
     return replace(design, reason=f"{lost}, and it failed{cause}")

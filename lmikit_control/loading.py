@@ -30,8 +30,22 @@ def load(
     if (outputs is None) != (lag is None):
         raise DataError("outputs and lag go together: the model needs to know how far back to look")
     chosen = states if outputs is None else outputs
-    log = read_log(source, chosen, inputs, layout=layout, encoding=encoding, decimal=decimal, delimiter=delimiter)
-    signals, u = (a - a.mean(axis=1, keepdims=True) if center else a for a in (log.signals, log.inputs))
+    log = read_log(
+        source,
+        chosen,
+        inputs,
+        layout=layout,
+        encoding=encoding,
+        decimal=decimal,
+        delimiter=delimiter,
+    )
+    signals, u = (
+        a - a.mean(axis=1, keepdims=True) if center else a for a in (log.signals, log.inputs)
+    )
     if lag is None:
-        return StateData.from_trajectory(signals, u, state_names=log.signal_names, input_names=log.input_names)
-    return IOData.from_trajectory(signals, u, lag, output_names=log.signal_names, input_names=log.input_names)
+        return StateData.from_trajectory(
+            signals, u, state_names=log.signal_names, input_names=log.input_names
+        )
+    return IOData.from_trajectory(
+        signals, u, lag, output_names=log.signal_names, input_names=log.input_names
+    )

@@ -26,7 +26,9 @@ class NoiseRange(NamedTuple):
     """The largest at which the data were found informative; None if they are at none."""
 
 
-def noise_range(data: Data, noise: NoiseModel, theorem: lk.Template = qstab.theorem, **options: Any) -> NoiseRange:
+def noise_range(
+    data: Data, noise: NoiseModel, theorem: lk.Template = qstab.theorem, **options: Any
+) -> NoiseRange:
     """The least factor on `noise` that explains the data, and the largest that leaves them informative.
 
     `high` is found to 0.01 %. For a structured model other than a disturbance per sample or entry,

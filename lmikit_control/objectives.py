@@ -19,20 +19,50 @@ def stabilize(data: Data, noise: NoiseModel, *, K: Any = None, **options: Any) -
 
 
 def h2(
-    data: Data, noise: NoiseModel, C: Any, D: Any, *, gamma: float | None = None, B_w: Any = None, K: Any = None, **options: Any
+    data: Data,
+    noise: NoiseModel,
+    C: Any,
+    D: Any,
+    *,
+    gamma: float | None = None,
+    B_w: Any = None,
+    K: Any = None,
+    **options: Any,
 ) -> Design:
     """The least guaranteed H2 norm from w to z = C x + D u, or a test of the bound `gamma`.
 
     w enters the state through `B_w`, by default the identity. With `K`, that gain is analysed.
     """
-    return design(theorems.h2.theorem, data, noise, **_channel(data, C, D, B_w), **_given(gamma=gamma, K=K), **options)
+    return design(
+        theorems.h2.theorem,
+        data,
+        noise,
+        **_channel(data, C, D, B_w),
+        **_given(gamma=gamma, K=K),
+        **options,
+    )
 
 
 def hinf(
-    data: Data, noise: NoiseModel, C: Any, D: Any, *, gamma: float | None = None, B_w: Any = None, K: Any = None, **options: Any
+    data: Data,
+    noise: NoiseModel,
+    C: Any,
+    D: Any,
+    *,
+    gamma: float | None = None,
+    B_w: Any = None,
+    K: Any = None,
+    **options: Any,
 ) -> Design:
     """The same as `h2`, for the H∞ norm."""
-    return design(theorems.hinf.theorem, data, noise, **_channel(data, C, D, B_w), **_given(gamma=gamma, K=K), **options)
+    return design(
+        theorems.hinf.theorem,
+        data,
+        noise,
+        **_channel(data, C, D, B_w),
+        **_given(gamma=gamma, K=K),
+        **options,
+    )
 
 
 def _given(*, K: Any = None, gamma: float | None = None) -> dict[str, Any]:

@@ -91,7 +91,9 @@ class Design:
     @property
     def gamma(self) -> float | None:
         """The guaranteed performance bound, or None."""
-        return gamma_of({name: self[name] for name in ("gamma", "gamma_squared") if self._has(name)})
+        return gamma_of(
+            {name: self[name] for name in ("gamma", "gamma_squared") if self._has(name)}
+        )
 
     @property
     def Phi(self) -> Array | None:
@@ -112,9 +114,11 @@ class Design:
         `plant` is a pair (A, B) or a `StateSpace`. Without B_w, C and D, w and z are the state's.
         """
         K, n, given = self["K"], self.data.n, self.problem.parameters
-        A, B = state_space(*matrices_of(self.consistent_set if plant is None else plant), self.data.layout)
+        A, B = state_space(
+            *matrices_of(self.consistent_set if plant is None else plant), self.data.layout
+        )
         C = given["C"] + given["D"] @ K if "C" in given and "D" in given else np.eye(n)
-        dt = getattr(plant, "dt", 0 if "continuous" in self.theorem.name else True)
+        dt = getattr(plant, "dt", 0 if getattr(self.theorem, "continuous", False) else True)
         control = lk.import_extra("control", "control")
         return control.ss(A + B @ K, given.get("B_w", np.eye(n)), C, given.get("D_w", 0), dt)
 
@@ -124,7 +128,9 @@ class Design:
     @cached_property
     def _proof(self) -> lk.Proof:
         if not self.solved:
-            return lk.Proof(False, f"the verdict is {self.verdict}, so there is no guarantee to prove")
+            return lk.Proof(
+                False, f"the verdict is {self.verdict}, so there is no guarantee to prove"
+            )
         return prove(self._formulation, self._point())
 
     def certify(self) -> lk.Proof:
@@ -149,14 +155,18 @@ class Design:
             "noise": repr(self.noise),
         }
         if self.result is not None:
-            rows["method"] = "Riccati equation" if self.method == "riccati" else f"LMI, {self.result.solver}"
+            rows["method"] = (
+                "Riccati equation" if self.method == "riccati" else f"LMI, {self.result.solver}"
+            )
         if self.solved:
             proof = vars(self).get("_proof")
             rows["evidence"] = "checked in floating point" if proof is None else f"checked; {proof}"
         if self.gamma is not None:
             rows["gamma"] = rounded_up(self.gamma)
         if self.K is not None:
-            rows["law"] = f"u = K x, u = ({', '.join(self.data.input_names)}), x = ({', '.join(self.data.state_names)})"
+            rows["law"] = (
+                f"u = K x, u = ({', '.join(self.data.input_names)}), x = ({', '.join(self.data.state_names)})"
+            )
             rows["K"] = np.array2string(self.K, precision=8, max_line_width=100, prefix=" " * 10)
         return "\n".join(f"{label:<10}{text}" for label, text in rows.items())
 

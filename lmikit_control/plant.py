@@ -32,11 +32,13 @@ class Theorem(lk.Template):
     """A template that also says what its failure means. `design` takes a plain template too.
 
     `necessary=False` marks a model-based condition that is only sufficient for what the theorem
-    promises, so that its failure is `inconclusive`. `riccati` names the Riccati equation that can
+    promises, so that its failure is `inconclusive`. `continuous=True` says that the plant is
+    ẋ = A x + B u. `riccati` names the Riccati equation that can
     produce the variables of the paper's own theorems.
     """
 
     necessary: bool
+    continuous: bool
     riccati: Norm | None
 
     def __init__(
@@ -48,7 +50,8 @@ class Theorem(lk.Template):
         maximize: Any = None,
         outputs: Mapping[str, Any] | None = None,
         necessary: bool = True,
+        continuous: bool = False,
         riccati: Norm | None = None,
     ) -> None:
         super().__init__(name, constraints, minimize=minimize, maximize=maximize, outputs=outputs)
-        vars(self).update(necessary=necessary, riccati=riccati)
+        vars(self).update(necessary=necessary, continuous=continuous, riccati=riccati)

@@ -12,10 +12,14 @@ def shortcoming(systems: ConsistentSet) -> str:
     data = systems.data
     if systems.regression.rank < data.n + data.m:
         directions = systems.regression.unexcited().T
-        shown = "; ".join(_combination(direction, systems) for direction in directions[:_MOST_SHOWN])
+        shown = "; ".join(
+            _combination(direction, systems) for direction in directions[:_MOST_SHOWN]
+        )
         cause = f"the data do not excite {shown}{'; ...' * (len(directions) > _MOST_SHOWN)}"
         if data.T < data.n + data.m:
-            cause += f" (only {data.T} samples, one a column, for {data.n} states and {data.m} inputs)"
+            cause += (
+                f" (only {data.T} samples, one a column, for {data.n} states and {data.m} inputs)"
+            )
         if systems.in_pi:
             return f"{cause}, so the plant is unknown in {'those directions' if len(directions) > 1 else 'that direction'}"
         return f"{cause}, and the noise bound exceeds the signal, so N is not in Π"

@@ -12,7 +12,13 @@ from lmikit_control.noise.models import NoiseModel
 
 
 def simulate(
-    plant: Any, noise: NoiseModel, T: int, *, seed: Any = None, trajectory: bool = False, lag: int | None = None
+    plant: Any,
+    noise: NoiseModel,
+    T: int,
+    *,
+    seed: Any = None,
+    trajectory: bool = False,
+    lag: int | None = None,
 ) -> Data:
     """T samples of `plant`, a pair (A, B) or a `StateSpace`, under a perturbation drawn from `noise`.
 

@@ -67,7 +67,11 @@ def same(first: Any, second: Any) -> Comparison:
 
 
 def _sized_like(node: n.Node, other: n.Node) -> n.Node:
-    return n.Zero(other.shape) if build.is_zero(node) and node.is_scalar else build.with_size(node, other.shape[0])
+    return (
+        n.Zero(other.shape)
+        if build.is_zero(node) and node.is_scalar
+        else build.with_size(node, other.shape[0])
+    )
 
 
 def _vanishes(difference: Polynomial) -> bool:

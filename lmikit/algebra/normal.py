@@ -144,7 +144,9 @@ def _block(node: n.Block, parts: list[Polynomial]) -> Polynomial:
     heights = [reduce(refined, (part.rows for part in row)) for row in grid]
     widths = [reduce(refined, (part.cols for part in column)) for column in zip(*grid, strict=True)]
     rows, cols = (
-        tuple(dict.fromkeys(start + edge for start, own in zip(*axis, strict=False) for edge in own))
+        tuple(
+            dict.fromkeys(start + edge for start, own in zip(*axis, strict=False) for edge in own)
+        )
         for axis in ((tops, heights), (lefts, widths))
     )
     return Polynomial.of(terms, rows, cols)

@@ -24,7 +24,9 @@ class Polynomial:
     cols: Edges
 
     @classmethod
-    def of(cls, terms: Iterable[tuple[Monomial, Fraction | int]], rows: Edges, cols: Edges) -> Polynomial:
+    def of(
+        cls, terms: Iterable[tuple[Monomial, Fraction | int]], rows: Edges, cols: Edges
+    ) -> Polynomial:
         total: dict[Monomial, Fraction] = {}
         for monomial, coefficient in terms:
             if all(link.length != 0 for link in monomial.links):

@@ -40,7 +40,9 @@ def to_sympy(expression: Any) -> Any:
         part = as_scalar if node.is_scalar else as_matrix
         match node:
             case n.Symbol():
-                return sp.Symbol(node.name) if node.scalar else sp.MatrixSymbol(node.name, rows, cols)
+                return (
+                    sp.Symbol(node.name) if node.scalar else sp.MatrixSymbol(node.name, rows, cols)
+                )
             case n.Number():
                 return sp.Rational(node.value.numerator, node.value.denominator)
             case n.Constant():
@@ -54,7 +56,9 @@ def to_sympy(expression: Any) -> Any:
             case n.Product():
                 return sp.MatMul(as_matrix(node.left), as_matrix(node.right))
             case n.Scaled():
-                return (sp.Mul if node.is_scalar else sp.MatMul)(as_scalar(node.left), part(node.right))
+                return (sp.Mul if node.is_scalar else sp.MatMul)(
+                    as_scalar(node.left), part(node.right)
+                )
             case n.Transpose():
                 return sp.Transpose(as_matrix(node.arg))
             case n.Inverse():
@@ -65,7 +69,9 @@ def to_sympy(expression: Any) -> Any:
                 return sp.DiagMatrix(as_matrix(node.arg))
             case n.Slice():
                 top, left = size(node.top), size(node.left)
-                cut = sp.MatrixSlice(as_matrix(node.arg), (top, top + rows, 1), (left, left + cols, 1))
+                cut = sp.MatrixSlice(
+                    as_matrix(node.arg), (top, top + rows, 1), (left, left + cols, 1)
+                )
                 return sp.Trace(cut) if node.is_scalar else cut
             case n.Block():
                 return sp.BlockMatrix([[as_matrix(cell) for cell in row] for row in node.cells])
@@ -99,7 +105,11 @@ def from_sympy(expression: Any, symbols: Iterable[Expr] = ()) -> Expr:
                 raise ModelError(f"{x.name} has shape {shape} in SymPy, but is {symbol!r} here")
             return symbol
         if isinstance(x, sp.MatrixBase):
-            return block([[convert(e) for e in row] for row in x.tolist()]) if x.free_symbols else constant(np.array(x, float))
+            return (
+                block([[convert(e) for e in row] for row in x.tolist()])
+                if x.free_symbols
+                else constant(np.array(x, float))
+            )
         if isinstance(x, sp.Number):
             return constant(Fraction(int(x.p), int(x.q)) if x.is_Rational else float(x))
         if isinstance(x, sp.Identity | sp.ZeroMatrix):
@@ -107,7 +117,9 @@ def from_sympy(expression: Any, symbols: Iterable[Expr] = ()) -> Expr:
         if isinstance(x, sp.BlockMatrix):
             return block([[convert(cell) for cell in row] for row in x.blocks.tolist()])
         if isinstance(x, sp.MatrixSlice) and x.rowslice[2] == x.colslice[2] == 1:
-            return convert(x.parent)[tuple(slice(size(s[0]), size(s[1])) for s in (x.rowslice, x.colslice))]
+            return convert(x.parent)[
+                tuple(slice(size(s[0]), size(s[1])) for s in (x.rowslice, x.colslice))
+            ]
         if isinstance(x, sp.matrices.expressions.matexpr.MatrixElement):
             return convert(x.parent)[size(x.i), size(x.j)]
         if isinstance(x, sp.Pow | sp.MatPow) and x.exp.is_Integer:
@@ -118,7 +130,12 @@ def from_sympy(expression: Any, symbols: Iterable[Expr] = ()) -> Expr:
             matrices = [convert(factor) for factor in x.args if factor.is_Matrix]
             scalars = [convert(factor) for factor in x.args if not factor.is_Matrix]
             return reduce(mul, scalars + ([reduce(matmul, matrices)] if matrices else []))
-        unary = {sp.Transpose: lambda e: e.T, sp.Adjoint: lambda e: e.T, sp.Trace: trace, sp.DiagMatrix: diag}
+        unary = {
+            sp.Transpose: lambda e: e.T,
+            sp.Adjoint: lambda e: e.T,
+            sp.Trace: trace,
+            sp.DiagMatrix: diag,
+        }
         if type(x) in unary:
             return unary[type(x)](convert(x.args[0]))
         raise ModelError(f"{x} ({type(x).__name__}) has no counterpart in lmikit")

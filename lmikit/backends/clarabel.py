@@ -53,7 +53,10 @@ class Clarabel(Backend):
         cones = [
             clarabel.ZeroConeT(problem.equalities),
             clarabel.NonnegativeConeT(problem.inequalities),
-            *(clarabel.SecondOrderConeT(3) if s == 2 else clarabel.PSDTriangleConeT(s) for s in problem.orders),
+            *(
+                clarabel.SecondOrderConeT(3) if s == 2 else clarabel.PSDTriangleConeT(s)
+                for s in problem.orders
+            ),
         ]
         pack, size = _rotation(problem) @ packing(problem, upper_by_columns=True), len(problem.cost)
         A, b = sparse.csc_matrix(-(pack @ problem.matrix)), pack @ problem.offset
@@ -76,7 +79,9 @@ class Clarabel(Backend):
 
 def _is_roughly_solved(info: Any) -> bool:
     margin = -info.cost_primal
-    return bool(info.gap_abs < ROUGH_GAP * margin and max(info.res_primal, info.res_dual) < 1e-3 * margin)
+    return bool(
+        info.gap_abs < ROUGH_GAP * margin and max(info.res_primal, info.res_dual) < 1e-3 * margin
+    )
 
 
 def _rotation(problem: ConicProblem) -> Any:

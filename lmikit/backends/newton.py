@@ -44,7 +44,10 @@ class NewtonSystem:
         """The solver of [0 Aᵀ Gᵀ; A 0 0; G 0 −WᵀW] (x, y, W⁻¹z) = (bx, by, bz)."""
         problem, A = self.problem, self.A
         zero, last = problem.equalities, problem.scalar_rows
-        inverse_scale, roots = as_vector(scaling["di"]).copy(), [np.array(r) for r in scaling["rti"]]
+        inverse_scale, roots = (
+            as_vector(scaling["di"]).copy(),
+            [np.array(r) for r in scaling["rti"]],
+        )
         weights = np.concatenate([np.ones(zero), inverse_scale**2])
         solve_normal = _factored(lambda: self._gram(weights, [r @ r.T for r in roots]))
         if zero:

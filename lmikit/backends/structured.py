@@ -76,7 +76,9 @@ def _in_stages(system: NewtonSystem, options: Options) -> Answer:
             better = Answer(Status.INCONCLUSIVE)
         spent += better.iterations or 0
         if better.claim != Status.OPTIMAL:
-            return Answer(Status.INCONCLUSIVE, answer.x, answer.z, spent, f"stalled at {tolerance:.0e}")
+            return Answer(
+                Status.INCONCLUSIVE, answer.x, answer.z, spent, f"stalled at {tolerance:.0e}"
+            )
         answer, tolerance = better, tighter
     return replace(answer, iterations=spent)
 
@@ -95,7 +97,10 @@ def _run(
         room = 0.3 * min(1.0, float(np.linalg.norm(problem.offset))) / tolerance
         unit = min(centred, max(room / max(abs(problem.cost @ start.x), 1e-12), 1.0))
         starts["primalstart"] = {"x": matrix(start.x), "s": matrix(start.slack[zero:])}
-        starts["dualstart"] = {"y": matrix(unit * start.z[:zero]), "z": matrix(unit * start.z[zero:])}
+        starts["dualstart"] = {
+            "y": matrix(unit * start.z[:zero]),
+            "z": matrix(unit * start.z[zero:]),
+        }
     settings = {
         "show_progress": options.verbose,
         "maxiters": steps,
@@ -115,12 +120,12 @@ def _run(
         options={**settings, **options.native},
         **starts,
     )
-    x, s, y, z = (None if solution[key] is None else as_vector(solution[key]).copy() for key in "xsyz")
+    x, s, y, z = (
+        None if solution[key] is None else as_vector(solution[key]).copy() for key in "xsyz"
+    )
     z = None if y is None or z is None else np.concatenate([y, z]) / unit
     status = solution["status"]
     answer = Answer(_CLAIMS.get(status, Status.INCONCLUSIVE), x, z, solution["iterations"], status)
     if x is None or s is None or z is None:
         return answer, None
     return answer, _Iterate(x, np.concatenate([np.zeros(zero), s]), z)
-
-

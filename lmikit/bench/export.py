@@ -11,7 +11,8 @@ from typing import Any, Literal
 from lmikit.atomic import write_atomically
 from lmikit.bench.cases import FilePath
 from lmikit.bench.journal import VERSION, as_record
-from lmikit.bench.rows import BenchmarkError, Row, printable
+from lmikit.bench.rows import BenchmarkError, Row
+from lmikit.command_line import printable
 
 _COLUMNS = [field.name for field in fields(Row)]
 _JSON_FORMAT = "lmikit-bench-export"

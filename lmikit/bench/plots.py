@@ -8,8 +8,9 @@ from statistics import median
 from typing import Any
 
 from lmikit.bench.cases import FilePath
-from lmikit.bench.rows import BenchmarkError, Row, printable
+from lmikit.bench.rows import BenchmarkError, Row
 from lmikit.bench.summary import median_times, performance_ratios
+from lmikit.command_line import printable
 from lmikit.extras import import_extra
 
 _LINES, _MARKERS = ("-", "--", "-.", ":"), "osD^vPX"

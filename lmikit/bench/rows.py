@@ -78,8 +78,3 @@ class Row:
     def time(self) -> float:
         """Compile time and solve time together."""
         return (self.compile_time or 0.0) + (self.solve_time or 0.0)
-
-
-def printable(text: str) -> str:
-    """`text` on one line, without characters that a terminal would act on."""
-    return "".join(character if character.isprintable() else " " for character in text)

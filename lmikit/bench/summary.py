@@ -6,7 +6,8 @@ from math import inf
 from statistics import median
 from typing import Any
 
-from lmikit.bench.rows import Ending, Row, Verdict, printable
+from lmikit.bench.rows import Ending, Row, Verdict
+from lmikit.command_line import printable
 from lmikit.status import Status
 
 _COUNTS: dict[str, Callable[[Row], bool]] = {

@@ -142,7 +142,9 @@ def _margin(constraint: Constraint, value: Array) -> float:
         return -float(abs(value).max(initial=0.0))
     if isinstance(constraint, Hyperbolic):
         x, y, z = value.T
-        return float(((x * y - z * z) / ((x + y) / 2 + np.hypot((x - y) / 2, z))).min(initial=np.inf))
+        return float(
+            ((x * y - z * z) / ((x + y) / 2 + np.hypot((x - y) / 2, z))).min(initial=np.inf)
+        )
     if not isinstance(constraint, Inequality) or len(value) <= 1:
         return float(value.min(initial=np.inf))
     if (value.diagonal() > 0).all():

@@ -150,13 +150,17 @@ def _balanced(coefficients: _Coefficients, count: int) -> Array:
         descent = -(transposed @ (emphasis * residual))
         step: Array
         if dense:
-            normal = np.bincount(pairs, (pair_signs * emphasis).ravel(), count * count).reshape(count, count)
+            normal = np.bincount(pairs, (pair_signs * emphasis).ravel(), count * count).reshape(
+                count, count
+            )
             normal.flat[:: count + 1] += 1e-10 * (normal.diagonal() + 1)
             step = linalg.lapack.dposv(normal.T, descent, overwrite_a=True)[1]
             return step
         scale = (squares @ emphasis + 1e-10) ** -0.5
         operator = LinearOperator(
-            (count, count), lambda v: scale * (transposed @ (emphasis * (incidence @ (scale * v)))) + 1e-10 * v, dtype=float
+            (count, count),
+            lambda v: scale * (transposed @ (emphasis * (incidence @ (scale * v)))) + 1e-10 * v,
+            dtype=float,
         )
         step = scale * cg(operator, scale * descent, rtol=accuracy, maxiter=300)[0]
         return step

@@ -39,7 +39,9 @@ class Gram:
         gram = np.zeros((size, size))
         for cone, scattered in enumerate(self._scattered):
             for own, weighted in scattered.weighted(first[cone], (second or first)[cone]):
-                gram[scattered.used[:, None], own] += scattered.columns @ weighted.reshape(len(own), -1).T
+                gram[scattered.used[:, None], own] += (
+                    scattered.columns @ weighted.reshape(len(own), -1).T
+                )
                 for _, slot, left, right in self._products[cone]:
                     cross = _fold(2 * left.T @ weighted @ right, slot)
                     gram[own, slot.span] += cross
@@ -103,8 +105,12 @@ class _Scattered:
             chosen = by_support[start : start + step]
             support = np.argsort(~touched[chosen], axis=1)[:, : touched[chosen[-1]].sum()]
             dense = self.columns[chosen]
-            dense = (dense if isinstance(dense, np.ndarray) else dense.toarray()).reshape(-1, order, order)
-            cores = dense[np.arange(len(chosen))[:, None, None], support[:, :, None], support[:, None]]
+            dense = (dense if isinstance(dense, np.ndarray) else dense.toarray()).reshape(
+                -1, order, order
+            )
+            cores = dense[
+                np.arange(len(chosen))[:, None, None], support[:, :, None], support[:, None]
+            ]
             self._chunks.append((self.used[chosen], support, cores))
 
     def weighted(self, U: Array, V: Array) -> Iterator[tuple[Indices, Array]]:

@@ -114,13 +114,17 @@ def _stacked(groups: list[_Rows], cost: Array) -> ConicProblem:
     starts = np.cumsum([0, *(len(group.places) for group in groups)])
     parts = [(g.linear[0] + start, *g.linear[1:]) for g, start in zip(groups, starts, strict=False)]
     zero, nonnegative, cones = ([g for g in groups if g.kind == kind] for kind in range(3))
-    strict = [g.strict for g in nonnegative for _ in g.places] + [g.strict for g in cones for _ in g.orders]
+    strict = [g.strict for g in nonnegative for _ in g.places] + [
+        g.strict for g in cones for _ in g.orders
+    ]
     firsts = np.cumsum([0, *(len(group.orders) for group in cones)]).tolist()
     problem = ConicProblem(
         cost=cost,
         offset=np.concatenate([np.zeros(0), *(group.offset for group in groups)]),
         linear=sparse_from(parts, (starts[-1], len(cost))),
-        products=tuple(p._replace(cone=k) for k, g in zip(firsts, cones, strict=False) for p in g.products),
+        products=tuple(
+            p._replace(cone=k) for k, g in zip(firsts, cones, strict=False) for p in g.products
+        ),
         equalities=sum(len(group.places) for group in zero),
         inequalities=sum(len(group.places) for group in nonnegative),
         orders=tuple(order for group in cones for order in group.orders),
@@ -145,7 +149,9 @@ def _rows(
     return _Rows(kind, name, strict, places, constant.ravel()[places], linear, [])
 
 
-def _without_cancelled(rows: Indices, cols: Indices, values: Array) -> tuple[Indices, Indices, Array]:
+def _without_cancelled(
+    rows: Indices, cols: Indices, values: Array
+) -> tuple[Indices, Indices, Array]:
     """What rounding leaves of a cancelled coefficient would be scaled up to a real equation."""
     _, entry = np.unique(rows * (cols.max(initial=0) + 1) + cols, return_inverse=True)
     kept = (abs(np.bincount(entry, values)) > 5e-14 * np.bincount(entry, abs(values)))[entry]
@@ -158,7 +164,9 @@ def _hyperbolic(name: str, matrix: AffineMatrix) -> _Rows:
     corner, entry = np.nonzero(columns[:, None] == entries.cols)
     linear = (4 * entries.rows[entry] + corner, entries.coordinates[entry], entries.weights[entry])
     places = (3 * np.arange(count)[:, None] + columns).ravel()
-    return _Rows(_SEMIDEFINITE, name, True, places, matrix.constant.ravel()[places], linear, [], (2,) * count)
+    return _Rows(
+        _SEMIDEFINITE, name, True, places, matrix.constant.ravel()[places], linear, [], (2,) * count
+    )
 
 
 def _semidefinite(name: str, matrix: AffineMatrix, strict: bool) -> Iterator[_Rows]:
@@ -177,7 +185,9 @@ def _semidefinite(name: str, matrix: AffineMatrix, strict: bool) -> Iterator[_Ro
     places = (kept[:, None] * order + kept).ravel()
     cut = [p._replace(left=p.left[kept], right=p.right[kept]) for p in products]
     cut = [p for p in cut if p.left.any() and p.right.any()]
-    yield _rows(_SEMIDEFINITE, name, strict, places, constant, scattered)._replace(products=cut, orders=(len(kept),))
+    yield _rows(_SEMIDEFINITE, name, strict, places, constant, scattered)._replace(
+        products=cut, orders=(len(kept),)
+    )
 
 
 def _products(matrix: AffineMatrix) -> tuple[list[Product], Entries]:

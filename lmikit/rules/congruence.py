@@ -22,8 +22,12 @@ def congruence(premise: Constraint, factor: Any) -> Step:
         )
     conditions = invertibility_conditions(T)
     if conditions is None:
-        raise RuleError(f"{build.describe(T.node)} is singular, and a congruence needs an invertible factor")
-    return Step("congruence", (like(premise, (T @ premise.matrix @ T.T).expand()),), True, tuple(conditions))
+        raise RuleError(
+            f"{build.describe(T.node)} is singular, and a congruence needs an invertible factor"
+        )
+    return Step(
+        "congruence", (like(premise, (T @ premise.matrix @ T.T).expand()),), True, tuple(conditions)
+    )
 
 
 def permute(premise: Constraint, order: Sequence[int]) -> Step:
@@ -31,5 +35,9 @@ def permute(premise: Constraint, order: Sequence[int]) -> Step:
     form = premise_form(premise, "permute")
     count = len(form.rows) - 1
     if sorted(order) != list(range(count)):
-        raise RuleError(f"the order must list each of the {count} block rows once, from 0; got {list(order)}")
-    return Step("block permutation", (like(premise, Expr(tree_of(form.blocks(order, order)))),), True)
+        raise RuleError(
+            f"the order must list each of the {count} block rows once, from 0; got {list(order)}"
+        )
+    return Step(
+        "block permutation", (like(premise, Expr(tree_of(form.blocks(order, order)))),), True
+    )

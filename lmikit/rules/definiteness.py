@@ -58,5 +58,7 @@ def invertibility_conditions(matrix: Expr) -> list[str] | None:
     if any(numeric_value(p) is not None and invertibility_conditions(p) is None for p in pivots):
         return None
     pivots = [pivot for pivot in pivots if not isinstance(pivot.node, n.Inverse)]
-    unsure = [p for p in pivots if numeric_value(p) is None and not (is_positive(p) or is_positive(-p))]
+    unsure = [
+        p for p in pivots if numeric_value(p) is None and not (is_positive(p) or is_positive(-p))
+    ]
     return list(dict.fromkeys(f"{one_line(pivot.node)} is invertible" for pivot in unsure))

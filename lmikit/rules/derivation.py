@@ -37,29 +37,46 @@ class Derivation(Displayed):
         """Those of all steps, each in the variables of its own time."""
         return tuple(condition for step in self.steps for condition in step.side_conditions)
 
-    def apply(self, rule: Callable[..., Step], *arguments: Any, on: int = 0, **options: Any) -> Derivation:
+    def apply(
+        self, rule: Callable[..., Step], *arguments: Any, on: int = 0, **options: Any
+    ) -> Derivation:
         """Replace constraint number `on` by `rule(constraint, ...)`; further results go last."""
         if rule is change_variables:
             return self.change_variables(*arguments, **options)
         if not -len(self.constraints) <= on < len(self.constraints):
-            raise RuleError(f"on={on}, but there are {len(self.constraints)} constraints, counted from 0")
+            raise RuleError(
+                f"on={on}, but there are {len(self.constraints)} constraints, counted from 0"
+            )
         if "taken" in signature(rule).parameters:
             matrices = [constraint.matrix for constraint in (*self.start, *self.constraints)]
-            options.setdefault("taken", [s.name for m in matrices for s in m.variables + m.parameters])
-        step, constraints = rule(self.constraints[on], *arguments, **options), list(self.constraints)
+            options.setdefault(
+                "taken", [s.name for m in matrices for s in m.variables + m.parameters]
+            )
+        step, constraints = (
+            rule(self.constraints[on], *arguments, **options),
+            list(self.constraints),
+        )
         constraints[on] = step.inequality
-        added = [new for new in step.constraints[1:] if not any(same(new, old) for old in constraints)]
+        added = [
+            new for new in step.constraints[1:] if not any(same(new, old) for old in constraints)
+        ]
         return replace(self, constraints=(*constraints, *added), steps=(*self.steps, step))
 
     def change_variables(self, definitions: Mapping[Expr, Expr]) -> Derivation:
         """`change_variables` on all the constraints."""
         step = change_variables(self.constraints, definitions)
         inverse = {**{k: v.expand(step.inverse) for k, v in self.inverse.items()}, **step.inverse}
-        return replace(self, constraints=step.constraints, steps=(*self.steps, step), inverse=inverse)
+        return replace(
+            self, constraints=step.constraints, steps=(*self.steps, step), inverse=inverse
+        )
 
-    def template(self, name: str, *, minimize: Expr | None = None, maximize: Expr | None = None) -> Template:
+    def template(
+        self, name: str, *, minimize: Expr | None = None, maximize: Expr | None = None
+    ) -> Template:
         """The result, with the original variables as outputs. An objective may use either kind."""
-        low, high = (None if goal is None else goal.expand(self.inverse) for goal in (minimize, maximize))
+        low, high = (
+            None if goal is None else goal.expand(self.inverse) for goal in (minimize, maximize)
+        )
         outputs = {old.name: value for old, value in self.inverse.items()}
         return Template(name, self.constraints, minimize=low, maximize=high, outputs=outputs)
 

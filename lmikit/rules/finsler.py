@@ -37,4 +37,6 @@ def finsler(
         added = made * B.T @ B
     # One multiplier for all values of an unknown is a restriction.
     equivalent = (goal.strict or multiplier == "matrix") and not isinstance(goal, ForAll)
-    return Step("Finsler's lemma", (like(goal, (goal.matrix + added).expand()),), equivalent, (), (made,))
+    return Step(
+        "Finsler's lemma", (like(goal, (goal.matrix + added).expand()),), equivalent, (), (made,)
+    )

@@ -60,7 +60,9 @@ class ForAll(Constraint):
     @cached_property
     def _decomposition(self) -> tuple[Expr, tuple[Channel, ...]]:
         starts = dict(zip((u.node for u in self.unknowns), self._edges, strict=False))
-        return _decomposed(normal_form(self.matrix.node), starts, self.unknown_shape[0], self._edges)
+        return _decomposed(
+            normal_form(self.matrix.node), starts, self.unknown_shape[0], self._edges
+        )
 
     def _names(self) -> str:
         return ", ".join(unknown.name for unknown in self.unknowns)
@@ -108,13 +110,18 @@ def _decomposed(
                 continue
             mirror, middle = _around(tail.T, len(monomial.factors) - 1 - places[-1], starts)
             if len(places) > 2 or mirror != head or monomial.factors[places[0]].transposed:
-                raise RuleError(f"{one_line(term_of(monomial))} is not of the form G Z W Zᵀ Gᵀ in the unknown Z")
+                raise RuleError(
+                    f"{one_line(term_of(monomial))} is not of the form G Z W Zᵀ Gᵀ in the unknown Z"
+                )
             quadratic[head].append((middle.T, coefficient))
 
     groups: list[tuple[Polynomial, Polynomial, Polynomial]] = []
     for head in dict.fromkeys([*linear, *quadratic]):
         G = Polynomial.of([(head, 1)], form.rows, (0, height))
-        H, W = Polynomial.of(linear[head], edges, form.cols), Polynomial.of(quadratic[head], edges, edges)
+        H, W = (
+            Polynomial.of(linear[head], edges, form.cols),
+            Polynomial.of(quadratic[head], edges, edges),
+        )
         for position, (old_G, old_H, old_W) in enumerate(groups):
             if not (W.terms or old_W.terms) and (ratio := _ratio(H, old_H)) is not None:
                 groups[position] = (old_G + _times(G, ratio), old_H, old_W)
@@ -129,19 +136,27 @@ def _decomposed(
 
 
 def _places(monomial: Monomial, unknowns: dict[n.Node, Size]) -> list[int]:
-    plain = [k for k, f in enumerate(monomial.factors) if f.atom.node in unknowns and not f.inverted]
+    plain = [
+        k for k, f in enumerate(monomial.factors) if f.atom.node in unknowns and not f.inverted
+    ]
     others = [f.atom.node for k, f in enumerate(monomial.factors) if k not in plain]
     for symbol in n.symbols_of(*others, *(atom.node for atom, _ in monomial.scalars)):
         if symbol in unknowns:
-            raise RuleError(f"in {one_line(term_of(monomial))}, the unknown {symbol.name} is inside an inverse or a function")
+            raise RuleError(
+                f"in {one_line(term_of(monomial))}, the unknown {symbol.name} is inside an inverse or a function"
+            )
     return plain
 
 
-def _around(monomial: Monomial, place: int, starts: dict[n.Node, Size]) -> tuple[Monomial, Monomial]:
+def _around(
+    monomial: Monomial, place: int, starts: dict[n.Node, Size]
+) -> tuple[Monomial, Monomial]:
     """What stands before and after the unknown at `place`; scalars go with the latter."""
     factors, links = monomial.factors, monomial.links
     tail = Monomial(monomial.scalars, factors[place + 1 :], links[place + 1 :])
-    return Monomial((), factors[:place], links[: place + 1]), tail.moved(starts[factors[place].atom.node], 0)
+    return Monomial((), factors[:place], links[: place + 1]), tail.moved(
+        starts[factors[place].atom.node], 0
+    )
 
 
 def _times(polynomial: Polynomial, scalar: Term) -> Polynomial:

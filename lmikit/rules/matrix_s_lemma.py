@@ -22,7 +22,9 @@ from lmikit.rules.for_all import ForAll, for_all
 from lmikit.rules.step import FreshNames, Step, premise_form
 
 
-def matrix_s_lemma(premise: Any, N: Any, q: Size | None = None, *, taken: Iterable[str] = ()) -> Step:
+def matrix_s_lemma(
+    premise: Any, N: Any, q: Size | None = None, *, taken: Iterable[str] = ()
+) -> Step:
     """M − αN ⪰ diag(βI, 0) with α ≥ 0 and β > 0: an equivalence given N ∈ Π and M₂₂ ⪯ 0.
 
     This is `prop:Slem_beta`, Corollary 4.13 of van Waarde, Camlibel, Eising and Trentelman (2023).
@@ -32,7 +34,9 @@ def matrix_s_lemma(premise: Any, N: Any, q: Size | None = None, *, taken: Iterab
     return _strict_lemma("matrix S-lemma", robust, N, conditions, taken)
 
 
-def nonconvex_s_lemma(premise: Any, N: Any, q: Size | None = None, *, taken: Iterable[str] = ()) -> Step:
+def nonconvex_s_lemma(
+    premise: Any, N: Any, q: Size | None = None, *, taken: Iterable[str] = ()
+) -> Step:
     """The same LMI for any N whose set is not empty, given M₂₂ ⪯ 0 and ker M₂₂ ⊆ ker M₁₂.
 
     This is `thm:Slem_new` of Kaminaga and Sasahara.
@@ -42,7 +46,9 @@ def nonconvex_s_lemma(premise: Any, N: Any, q: Size | None = None, *, taken: Ite
     return _strict_lemma("matrix S-lemma without convexity", robust, N, conditions, taken)
 
 
-def lossy_s_lemma(premise: Any, sets: Sequence[Any], q: Size | None = None, *, taken: Iterable[str] = ()) -> Step:
+def lossy_s_lemma(
+    premise: Any, sets: Sequence[Any], q: Size | None = None, *, taken: Iterable[str] = ()
+) -> Step:
     """M − Σ αⱼNⱼ, as strict as the premise, for Z in all the sets at once. Only sufficient.
 
     This is `prop:Slem_lossy`; a bare M stands for the non-strict inequality here. An Nⱼ that has
@@ -73,7 +79,9 @@ def _robust(premise: Any, q: Size | None, *, strict: bool = True) -> ForAll:
     if isinstance(premise, ForAll):
         return premise
     if isinstance(premise, Constraint) or q is None:
-        raise RuleError("give lk.for_all(inequality, Z), or a matrix M together with q, the size of M₁₁")
+        raise RuleError(
+            "give lk.for_all(inequality, Z), or a matrix M together with q, the size of M₁₁"
+        )
     M = Expr(build.require_square(as_node(premise), "a matrix S-lemma"))
     Z = parameter(FreshNames([M])("Z"), (q, M.shape[0] - q))
     frame = block([[eye(q), Z]])
@@ -83,14 +91,19 @@ def _robust(premise: Any, q: Size | None, *, strict: bool = True) -> ForAll:
 def _require_size(robust: ForAll, N: Expr) -> None:
     height, width = robust.unknown_shape
     if N.shape != (height + width, height + width):
-        raise RuleError(f"for an unknown of shape {(height, width)}, N must have {height + width} rows and columns; got {N!r}")
+        raise RuleError(
+            f"for an unknown of shape {(height, width)}, N must have {height + width} rows and columns; got {N!r}"
+        )
 
 
 def _lifted(robust: ForAll) -> Expr:
     """The form in (x, ZᵀGᵀx), with one such part for each channel."""
     width, channels = robust.unknown_shape[1], robust.channels
     corners = [zeros(width, width) if channel.W is None else channel.W for channel in channels]
-    rows = [[STAR, *(W if k == own else 0 for k in range(len(corners)))] for own, W in enumerate(corners)]
+    rows = [
+        [STAR, *(W if k == own else 0 for k in range(len(corners)))]
+        for own, W in enumerate(corners)
+    ]
     return block([[robust.nominal, *(channel.H.T for channel in channels)], *rows])
 
 
@@ -114,13 +127,17 @@ def _unconfirmed(robust: ForAll, N: Expr, *, convex: bool) -> list[str]:
         return [*conditions, "M₂₂ ⪯ 0", *([] if convex else ["ker M₂₂ ⊆ ker M₁₂"])]
     goal = QMISet(M, resolve(q, {}))
     if not goal.is_concave:
-        raise RuleError("M₂₂ is not negative semidefinite, which the lemma needs; lk.lossy_s_lemma does not")
+        raise RuleError(
+            "M₂₂ is not negative semidefinite, which the lemma needs; lk.lossy_s_lemma does not"
+        )
     if not convex and not goal.has_centre:
         raise RuleError("ker M₂₂ is not within ker M₁₂, which the lemma needs")
     return conditions
 
 
-def _strict_lemma(rule: str, robust: ForAll, N: Expr, conditions: list[str], taken: Iterable[str]) -> Step:
+def _strict_lemma(
+    rule: str, robust: ForAll, N: Expr, conditions: list[str], taken: Iterable[str]
+) -> Step:
     fresh = FreshNames([robust.matrix, N], taken)
     alpha, beta = scalar(fresh("alpha")), scalar(fresh("beta"))
     (height, width), G = robust.unknown_shape, robust.channels[0].G
@@ -128,10 +145,17 @@ def _strict_lemma(rule: str, robust: ForAll, N: Expr, conditions: list[str], tak
     others, extra = size - height, []
     if normal_form((G - block([[eye(height)], [zeros(others, height)]])).node).merged().terms:
         spread = block_diag(G, eye(width))
-        matrix = M - block_diag(beta * eye(size), zeros(width, width)) - alpha * spread @ N @ spread.T
+        matrix = (
+            M - block_diag(beta * eye(size), zeros(width, width)) - alpha * spread @ N @ spread.T
+        )
     else:
         # The unknown meets the first rows only: the others go last, as the paper prints them.
-        form = premise_form(Inequality.between(M - block_diag(beta * eye(height), zeros(others + width, others + width)), ">>", 0), rule)
+        form = premise_form(
+            Inequality.between(
+                M - block_diag(beta * eye(height), zeros(others + width, others + width)), ">>", 0
+            ),
+            rule,
+        )
         first, last = form.rows.index(height), form.rows.index(size)
         order = [*range(first), *range(last, len(form.rows) - 1), *range(first, last)]
         matrix = Expr(tree_of(form.blocks(order, order)))

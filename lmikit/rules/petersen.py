@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable
 
-from lmikit.algebra.blocks import block
+from lmikit.algebra.blocks import STAR, block
 from lmikit.algebra.expression import Constraint, Inequality
 from lmikit.algebra.symbols import I, scalar
-from lmikit.algebra.blocks import STAR
 from lmikit.errors import RuleError
 from lmikit.rules.for_all import ForAll
 from lmikit.rules.step import FreshNames, Step
@@ -21,7 +20,9 @@ def petersen(premise: Constraint, *, taken: Iterable[str] = ()) -> Step:
     if not isinstance(premise, ForAll):
         raise RuleError(f"petersen applies to lk.for_all(inequality, Z), not to {premise!r}")
     if any(channel.W is not None for channel in premise.channels):
-        raise RuleError("the inequality is quadratic in its unknown; first make it affine with lk.schur_lift")
+        raise RuleError(
+            "the inequality is quadratic in its unknown; first make it affine with lk.schur_lift"
+        )
     fresh = FreshNames([premise.matrix], taken)
     multipliers = tuple(scalar(fresh("alpha")) for _ in premise.channels)
     corner, borders = premise.nominal, []
@@ -30,7 +31,8 @@ def petersen(premise: Constraint, *, taken: Iterable[str] = ()) -> Step:
         corner = corner - alpha * (squared @ squared.T)
         borders.append(border)
     rows = [
-        [STAR, *(alpha * I if other is alpha else 0 for other in multipliers)] for alpha in multipliers
+        [STAR, *(alpha * I if other is alpha else 0 for other in multipliers)]
+        for alpha in multipliers
     ]
     matrix = block([[corner, *borders], *rows]).expand()
     main = Inequality.between(matrix, ">" if premise.strict else ">>", 0)

@@ -23,7 +23,9 @@ def s_procedure(goal: Constraint, *given: Constraint, taken: Iterable[str] = ())
         raise RuleError("s_procedure needs at least one constraint G >> 0 on the vector")
     for constraint in given:
         if premise_form(constraint, "s_procedure").shape != size:
-            raise RuleError(f"{constraint!r} and {goal!r} are forms in vectors of different lengths")
+            raise RuleError(
+                f"{constraint!r} and {goal!r} are forms in vectors of different lengths"
+            )
     fresh = FreshNames((c.matrix for c in (goal, *given)), taken)
     multipliers = tuple(scalar(fresh("tau")) for _ in given)
     matrix = goal.matrix

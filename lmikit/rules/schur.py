@@ -26,7 +26,11 @@ def schur_lift(premise: Constraint, factor: Any = None, pivot: Any = I) -> Step:
     −A P Aᵀ the factor is A P and the pivot P. The step is an equivalence given W ≻ 0.
     """
     form = premise_form(premise, "schur_lift")
-    F, W = _find_square(form.merged()) if factor is None else (Expr(as_node(factor)), Expr(as_node(pivot)))
+    F, W = (
+        _find_square(form.merged())
+        if factor is None
+        else (Expr(as_node(factor)), Expr(as_node(pivot)))
+    )
     W = Expr(build.with_size(W.node, F.shape[1]))
     if F.shape[0] != form.shape[0] or W.shape != (F.shape[1], F.shape[1]):
         raise RuleError(
@@ -35,10 +39,14 @@ def schur_lift(premise: Constraint, factor: Any = None, pivot: Any = I) -> Step:
         )
     positive = _require_positive_pivot(W)
     square = normal_form((F @ W.inv() @ F.T).node)
-    before, after, if_negated = (len(remainder(p).terms) for p in (form, form + square, form - square))
+    before, after, if_negated = (
+        len(remainder(p).terms) for p in (form, form + square, form - square)
+    )
     if after >= before:
         term = one_line((F @ W.inv() @ F.T).node)
-        raise RuleError(_wrong_sign(term) if if_negated < before else f"{term} does not occur in the inequality")
+        raise RuleError(
+            _wrong_sign(term) if if_negated < before else f"{term} does not occur in the inequality"
+        )
     rest, side, corner = form + square, normal_form(F.node), normal_form(W.node)
     rows, cols = (rest @ side).rows, (side @ corner).cols
     lifted = normal_form(block([[Expr(tree_of(rest)), F], [STAR, W]]).node)
@@ -46,7 +54,9 @@ def schur_lift(premise: Constraint, factor: Any = None, pivot: Any = I) -> Step:
     conditions = () if positive else (like(premise, W, strict=True, named=False),)
     main = like(premise, Expr(tree_of(Polynomial(lifted.terms, edges, edges))))
     # A strict block inequality implies W ≻ 0; a non-strict one needs it said.
-    return Step("Schur complement", (main, *(() if premise.strict else conditions)), True, conditions)
+    return Step(
+        "Schur complement", (main, *(() if premise.strict else conditions)), True, conditions
+    )
 
 
 def schur_eliminate(premise: Constraint, blocks: int | Sequence[int] = -1) -> Step:
@@ -59,8 +69,13 @@ def schur_eliminate(premise: Constraint, blocks: int | Sequence[int] = -1) -> St
     removed = sorted({k % count for k in chosen})
     kept = [k for k in range(count) if k not in removed]
     if not removed or not kept or not all(-count <= k < count for k in chosen):
-        raise RuleError(f"of {count} block rows, counted from 0, choose some but not all; got {blocks}")
-    R, F, W = (Expr(tree_of(form.blocks(*part))) for part in ((kept, kept), (kept, removed), (removed, removed)))
+        raise RuleError(
+            f"of {count} block rows, counted from 0, choose some but not all; got {blocks}"
+        )
+    R, F, W = (
+        Expr(tree_of(form.blocks(*part)))
+        for part in ((kept, kept), (kept, removed), (removed, removed))
+    )
     positive = _require_positive_pivot(W)
     conditions = () if positive else (like(premise, W, strict=True, named=False),)
     main = like(premise, (R - F @ W.inv() @ F.T).expand())
@@ -70,7 +85,9 @@ def schur_eliminate(premise: Constraint, blocks: int | Sequence[int] = -1) -> St
 def _require_positive_pivot(pivot: Expr) -> bool:
     positive = is_positive(pivot)
     if positive is False:
-        raise RuleError(f"a Schur complement needs a positive definite pivot, and {one_line(pivot.node)} is not")
+        raise RuleError(
+            f"a Schur complement needs a positive definite pivot, and {one_line(pivot.node)} is not"
+        )
     return bool(positive)
 
 
@@ -81,14 +98,26 @@ def _wrong_sign(term: str) -> str:
 def _cut(monomial: Monomial, position: int) -> tuple[Monomial, Monomial]:
     left, right, length = monomial.links[position]
     return (
-        Monomial(monomial.scalars, monomial.factors[:position], (*monomial.links[:position], Link(left, 0, length))),
-        Monomial((), monomial.factors[position:], (Link(0, right, length), *monomial.links[position + 1 :])),
+        Monomial(
+            monomial.scalars,
+            monomial.factors[:position],
+            (*monomial.links[:position], Link(left, 0, length)),
+        ),
+        Monomial(
+            (),
+            monomial.factors[position:],
+            (Link(0, right, length), *monomial.links[position + 1 :]),
+        ),
     )
 
 
 def _find_square(form: Polynomial) -> tuple[Expr, Expr]:
     """Complete the square around a term u X uᵀ: every term that ends in X uᵀ belongs to it."""
-    squares = [m for m in form.terms if m == m.T and (len(m.factors) > 1 or any(f.inverted for f in m.factors))]
+    squares = [
+        m
+        for m in form.terms
+        if m == m.T and (len(m.factors) > 1 or any(f.inverted for f in m.factors))
+    ]
     if not squares:
         raise RuleError("found no term of the form F X Fᵀ to lift; give factor= and pivot=")
     seed = min(squares, key=lambda m: (is_affine(term_of(m)), form.terms[m] > 0, not _inverts(m)))

@@ -61,7 +61,10 @@ class Step(Displayed):
     def latex_rows(self) -> list[str]:
         """The rows of an `aligned` environment."""
         arrow = r"\Longleftrightarrow" if self.equivalent else r"\Longleftarrow"
-        given = (rf"\text{{{latex_text(c)}}}" if isinstance(c, str) else c.latex() for c in self.side_conditions)
+        given = (
+            rf"\text{{{latex_text(c)}}}" if isinstance(c, str) else c.latex()
+            for c in self.side_conditions
+        )
         return [
             rf"{arrow} \quad & \text{{{latex_text(self.rule)}}}",
             *(rf"& \quad \text{{given }} {condition}" for condition in given),
@@ -85,7 +88,9 @@ def premise_form(premise: Constraint, rule: str) -> Polynomial:
     return Polynomial(form.terms, edges, edges)
 
 
-def like(premise: Constraint, matrix: Expr, *, strict: bool | None = None, named: bool = True) -> Constraint:
+def like(
+    premise: Constraint, matrix: Expr, *, strict: bool | None = None, named: bool = True
+) -> Constraint:
     """`matrix` positive, written the way round that `premise` is, and quantified if it must be."""
     relation = premise.relation[0] * (1 if (premise.strict if strict is None else strict) else 2)
     inequality = Inequality.between(matrix if ">" in relation else (-matrix).expand(), relation, 0)

@@ -13,7 +13,9 @@ from lmikit.rules.definiteness import invertibility_conditions
 from lmikit.rules.step import Step, like
 
 
-def change_variables(premises: Constraint | Iterable[Constraint], definitions: Mapping[Expr, Expr]) -> Step:
+def change_variables(
+    premises: Constraint | Iterable[Constraint], definitions: Mapping[Expr, Expr]
+) -> Step:
     """Rewrite constraints in new variables, such as `{Y: P.inv(), L: K @ Y}`.
 
     Each definition, in turn, removes one old variable: a full one before a symmetric one. The
@@ -32,7 +34,9 @@ def change_variables(premises: Constraint | Iterable[Constraint], definitions: M
         old, value, assumed = _solved(new, definition.expand(inverse), present - inverse.keys())
         inverse = {**{k: v.expand({old: value}) for k, v in inverse.items()}, old: value}
         conditions += assumed
-    rule = "change of variables " + ", ".join(f"{k.name} = {one_line(v.node)}" for k, v in definitions.items())
+    rule = "change of variables " + ", ".join(
+        f"{k.name} = {one_line(v.node)}" for k, v in definitions.items()
+    )
     changed = tuple(_uninverted(constraint.expand(inverse)) for constraint in constraints)
     return Step(rule, changed, True, tuple(dict.fromkeys(conditions)), tuple(definitions), inverse)
 
@@ -58,8 +62,12 @@ def _solved(new: Expr, definition: Expr, candidates: set[Expr]) -> tuple[Expr, E
         before = before * form.terms[holders[0]]
         needs = [invertibility_conditions(side) for side in (before, after)]
         if needs[0] is None or needs[1] is None:
-            raise RuleError(f"{one_line(definition.node)} does not determine {old.name}: a factor is singular")
-        rest = Expr(tree_of(form.with_terms((m, c) for m, c in form.terms.items() if m != holders[0])))
+            raise RuleError(
+                f"{one_line(definition.node)} does not determine {old.name}: a factor is singular"
+            )
+        rest = Expr(
+            tree_of(form.with_terms((m, c) for m, c in form.terms.items() if m != holders[0]))
+        )
         value, assumed = before.inv() @ (new - rest) @ after.inv(), needs[0] + needs[1]
         if isinstance(core, n.Transpose):
             value, core = value.T, core.arg
@@ -78,7 +86,9 @@ def _factored(monomial: Monomial, old: Expr, whole: Expr) -> tuple[Expr, n.Node,
     """The monomial as before · core · after, with `old` in the core alone."""
     if old.node.is_scalar:
         power = next((p for atom, p in monomial.scalars if atom.node == old.node), 0)
-        others = monomial._replace(scalars=tuple(s for s in monomial.scalars if s[0].node != old.node))
+        others = monomial._replace(
+            scalars=tuple(s for s in monomial.scalars if s[0].node != old.node)
+        )
         before, after = Expr(term_of(others)), Expr(n.Identity((1, 1)))
         core = {1: old.node, -1: old.inv().node}.get(power)
     else:
@@ -88,7 +98,11 @@ def _factored(monomial: Monomial, old: Expr, whole: Expr) -> tuple[Expr, n.Node,
         factors, links = monomial.factors, monomial.links
         if links[place : place + 2] != tuple(Link(0, 0, size) for size in factors[place].shape):
             return None
-        before = Expr(scaled(1, monomial.scalars, product_of(Monomial((), factors[:place], links[: place + 1]))))
+        before = Expr(
+            scaled(
+                1, monomial.scalars, product_of(Monomial((), factors[:place], links[: place + 1]))
+            )
+        )
         after = Expr(product_of(Monomial((), factors[place + 1 :], links[place + 1 :])))
         core = product_of(Monomial((), factors[place : place + 1], links[place : place + 2]))
     square = (before.shape, after.shape) == tuple((size, size) for size in whole.shape)
@@ -99,7 +113,9 @@ def _factored(monomial: Monomial, old: Expr, whole: Expr) -> tuple[Expr, n.Node,
 
 def _require_same_freedom(new: Expr, definition: Expr, old: Expr, value: Expr) -> None:
     if getattr(new.node, "symmetric", False) and not is_symmetric(normal_form(definition.node)):
-        raise RuleError(f"{new.name} is symmetric but {one_line(definition.node)} need not be; use lk.matrix")
+        raise RuleError(
+            f"{new.name} is symmetric but {one_line(definition.node)} need not be; use lk.matrix"
+        )
     if getattr(old.node, "symmetric", False) and not is_symmetric(normal_form(value.node)):
         raise RuleError(
             f"{old.name} is symmetric but {one_line(value.node)} need not be, so a solution in "

@@ -29,7 +29,9 @@ class Bound:
         given = {key: value for key, value in given.items() if value is not None}
         instruments, kinds = given.pop("instruments", None), (*AMPLITUDES, *SQUARES)
         if len(given) != 1 or next(iter(given)) not in kinds:
-            raise NoiseError(f"give exactly one bound of {'=, '.join(kinds)}=; got {', '.join(given) or 'none'}")
+            raise NoiseError(
+                f"give exactly one bound of {'=, '.join(kinds)}=; got {', '.join(given) or 'none'}"
+            )
         [(kind, raw)] = given.items()
         if (instruments is None) == (kind == "cross_covariance"):
             raise NoiseError("cross_covariance= and instruments= go together")
@@ -44,8 +46,14 @@ class Bound:
         """The set of E Δ̂ for Δ̂ of T columns within this bound."""
         channels, value = E.shape[1], self.value
         if value.shape not in ((), (channels,), (channels, channels)):
-            each = f"a {channels}×{channels} matrix" if self.kind in SQUARES else f"{channels} values, one a channel"
-            raise NoiseError(f"for these data, {self.kind} must be a number or {each}; got shape {value.shape}")
+            each = (
+                f"a {channels}×{channels} matrix"
+                if self.kind in SQUARES
+                else f"{channels} values, one a channel"
+            )
+            raise NoiseError(
+                f"for these data, {self.kind} must be a number or {each}; got shape {value.shape}"
+            )
         if self.kind in AMPLITUDES:
             value = value**2 * _UPWARDS
         theta = value if value.ndim == 2 else np.eye(channels) * value
@@ -62,7 +70,9 @@ class Bound:
                 return [Covariance(E, _times(T - 1, theta))]
         assert self.instruments is not None
         if self.instruments.ndim != 2 or self.instruments.shape[1] != T:
-            raise NoiseError(f"instruments need a column for each of the {T} samples; got shape {self.instruments.shape}")
+            raise NoiseError(
+                f"instruments need a column for each of the {T} samples; got shape {self.instruments.shape}"
+            )
         return [CrossCovariance(E, _times(T, theta), self.instruments)]
 
     def __str__(self) -> str:
@@ -95,5 +105,7 @@ def _validated(kind: str, value: Array) -> Array:
         raise NoiseError(f"{kind} must be a symmetric matrix")
     scaled = value / np.where(scale > 0, scale, 1)
     if value[scale == 0].any() or np.linalg.eigvalsh(scaled)[0] < -1e-12 * len(value):
-        raise NoiseError(f"{kind} must be positive semidefinite; otherwise no perturbation meets it")
+        raise NoiseError(
+            f"{kind} must be positive semidefinite; otherwise no perturbation meets it"
+        )
     return (value + value.T) / 2

@@ -89,9 +89,15 @@ def _signal_bound(keywords: dict[str, Any]) -> Bound:
 def _term(E: Any, Phi: Any, F: Array | None = None) -> Qmi:
     model = Qmi(_matrix(E, "E"), _matrix(Phi, "Phi"), F)
     channels, size = model.E.shape[1], len(model.Phi)
-    if model.Phi.shape != (size, size) or size <= channels or (F is not None and size != channels + len(F)):
+    if (
+        model.Phi.shape != (size, size)
+        or size <= channels
+        or (F is not None and size != channels + len(F))
+    ):
         columns = "T" if F is None else len(F)
-        raise NoiseError(f"with {channels} columns in E, Phi must be square of size {channels} + {columns}; got shape {model.Phi.shape}")
+        raise NoiseError(
+            f"with {channels} columns in E, Phi must be square of size {channels} + {columns}; got shape {model.Phi.shape}"
+        )
     try:
         flaw = model.region.outside_pi
     except lk.AsymmetryError:

@@ -44,7 +44,9 @@ class NoiseModel(ABC):
         return self._sample(layout, np.random.default_rng(seed))
 
     def _sample(self, layout: Layout, rng: np.random.Generator) -> Array:
-        return sum((p.sample(rng, layout.T) for p in self.parts(layout)), np.zeros((layout.rows, layout.T)))
+        return sum(
+            (p.sample(rng, layout.T) for p in self.parts(layout)), np.zeros((layout.rows, layout.T))
+        )
 
     def __add__(self, other: NoiseModel) -> NoiseModel:
         if not isinstance(other, NoiseModel):
@@ -58,7 +60,9 @@ class NoiseModel(ABC):
 def effective_parts(noise: NoiseModel, layout: Layout) -> list[Part]:
     """The parts that can be other than zero; for noise-free data, a zero energy bound."""
     if not isinstance(noise, NoiseModel):
-        raise NoiseError(f"the noise must be a model such as lc.noise.disturbance(rms=0.01), not {noise!r}")
+        raise NoiseError(
+            f"the noise must be a model such as lc.noise.disturbance(rms=0.01), not {noise!r}"
+        )
     parts = [p for p in noise.parts(layout) if p.spread.any() or not _is_centred_and_bounded(p)]
     return parts or [Energy(np.eye(layout.rows, layout.p), np.zeros((layout.p, layout.p)))]
 
@@ -77,7 +81,9 @@ def single_qmi(parts: list[Part]) -> SingleQmi | None:
 def _require_rows(E: Array, layout: Layout) -> Array:
     if len(E) != layout.rows:
         stack = "[X₊; X; U]" if layout.lag is None else "[Y; X; U]"
-        raise NoiseError(f"E must have {layout.rows} rows, one for each row of {stack}, not {len(E)}")
+        raise NoiseError(
+            f"E must have {layout.rows} rows, one for each row of {stack}, not {len(E)}"
+        )
     return E
 
 
@@ -97,7 +103,9 @@ class Bounded(NoiseModel):
             "measurement": (layout.rows, 0),
             "actuation": (layout.m, layout.p + layout.n),
         }[self.where]
-        return _per_signal(self.bound, layout, self.where).parts(np.eye(layout.rows, width, -start), layout.T)
+        return _per_signal(self.bound, layout, self.where).parts(
+            np.eye(layout.rows, width, -start), layout.T
+        )
 
     def _scaled(self, factor: float) -> NoiseModel:
         return replace(self, bound=self.bound.scaled(factor))
@@ -155,14 +163,20 @@ class Hankel(NoiseModel):
     def _sample(self, layout: Layout, rng: np.random.Generator) -> Array:
         places, T = self._places(layout), layout.T
         length, channels = T + len(places) - 1, places[0].shape[1]
-        signal = np.sum([p.sample(rng, length) for p in self.bound.parts(np.eye(channels), length)], axis=0)
+        signal = np.sum(
+            [p.sample(rng, length) for p in self.bound.parts(np.eye(channels), length)], axis=0
+        )
         return np.sum([E @ signal[:, shift : shift + T] for shift, E in enumerate(places)], axis=0)
 
     def _scaled(self, factor: float) -> NoiseModel:
         return replace(self, bound=self.bound.scaled(factor))
 
     def __repr__(self) -> str:
-        return f"trajectory({self.bound})" if self.depth is None else f"hankel({self.depth}, {self.bound})"
+        return (
+            f"trajectory({self.bound})"
+            if self.depth is None
+            else f"hankel({self.depth}, {self.bound})"
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -185,8 +199,12 @@ class Qmi(NoiseModel):
     def parts(self, layout: Layout) -> list[Part]:
         covered = self.region.r if self.F is None else self.F.shape[1]
         if covered != layout.T:
-            raise NoiseError(f"{'Phi' if self.F is None else 'F'} is for {covered} samples, but the data have {layout.T}")
-        return [Dense(_require_rows(self.E, layout), self.region.schur_complement, self.region, self.F)]
+            raise NoiseError(
+                f"{'Phi' if self.F is None else 'F'} is for {covered} samples, but the data have {layout.T}"
+            )
+        return [
+            Dense(_require_rows(self.E, layout), self.region.schur_complement, self.region, self.F)
+        ]
 
     def _scaled(self, factor: float) -> NoiseModel:
         q, radius = self.region.q, self.region.schur_complement

@@ -130,7 +130,10 @@ class Covariance(SingleQmi):
     """Δ̂ (I − 11ᵀ/T) Δ̂ᵀ ⪯ Θ: the mean of Δ̂ is free."""
 
     def weighted(self, data: Data) -> Iterator[Array]:
-        mean = sum(data.stacked(columns).sum(axis=1, keepdims=True) for columns in chunks(data)) / data.T
+        mean = (
+            sum(data.stacked(columns).sum(axis=1, keepdims=True) for columns in chunks(data))
+            / data.T
+        )
         return (data.stacked(columns) - mean for columns in chunks(data))
 
     def N(self, X: Array) -> lk.Expr:
@@ -160,7 +163,9 @@ class CrossCovariance(SingleQmi):
         return self._bound() - product @ product.T
 
     def triples(self, T: int) -> list[Triple]:
-        return [(self.E, block_diagonal(self.theta, -self.instruments.T @ self.instruments), np.eye(T))]
+        return [
+            (self.E, block_diagonal(self.theta, -self.instruments.T @ self.instruments), np.eye(T))
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,7 +194,9 @@ class Dense(SingleQmi):
         if not self.definite:
             return super().sample(rng, T)
         (Q, R), centre = self.region.factors, self.region.centre.T
-        sample = self.E @ (centre + Q @ np.linalg.solve(R.T, matrix_ball(rng, len(R), Q.shape[1])).T)
+        sample = self.E @ (
+            centre + Q @ np.linalg.solve(R.T, matrix_ball(rng, len(R), Q.shape[1])).T
+        )
         return sample if self.F is None else sample @ self.F
 
     def triples(self, T: int) -> list[Triple]:

@@ -30,7 +30,10 @@ def to_record(model: NoiseModel) -> dict[str, Any]:
             name, arguments = "weighted energy", {"theta": model.theta, "weights": model.weights}
         case _:
             raise NoiseError(f"{model!r} is not one of the models that can be saved")
-    return {"model": name, **{k: np.asarray(v).tolist() for k, v in arguments.items() if v is not None}}
+    return {
+        "model": name,
+        **{k: np.asarray(v).tolist() for k, v in arguments.items() if v is not None},
+    }
 
 
 def _keywords(bound: Bound) -> dict[str, Any]:

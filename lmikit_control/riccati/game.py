@@ -26,7 +26,15 @@ class Solution(NamedTuple):
         return root @ root.T
 
 
-def solve_game(plant: Array, disturbance: Array, cost: Array, slack: float = 0.0, decay: float = 0.0, *, refine: bool = False) -> Solution | None:
+def solve_game(
+    plant: Array,
+    disturbance: Array,
+    cost: Array,
+    slack: float = 0.0,
+    decay: float = 0.0,
+    *,
+    refine: bool = False,
+) -> Solution | None:
     """X and K with X ≻ A_Kᵀ (X⁻¹ − W Wᵀ)⁻¹ A_K + C_Kᵀ C_K, or None if none is found.
 
     `plant` is [A B], `disturbance` is W, and `cost` is [C D] of full column rank. The equation is
@@ -34,7 +42,9 @@ def solve_game(plant: Array, disturbance: Array, cost: Array, slack: float = 0.0
     `refine` solves it once more, in coordinates in which X is nearly the identity.
     """
     n, m = len(plant), plant.shape[1] - len(plant)
-    triangle = np.linalg.qr(np.concatenate([cost[:, n:], cost[:, :n]], axis=1), mode="r") * (1 + slack)
+    triangle = np.linalg.qr(np.concatenate([cost[:, n:], cost[:, :n]], axis=1), mode="r") * (
+        1 + slack
+    )
     try:
         inverse = np.linalg.inv(triangle)
         T = triangle[m:, m:]

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from math import inf, sqrt
 from typing import TypeVar
 
-
 _GOLDEN = (3 - sqrt(5)) / 2
 T = TypeVar("T")
 
 
 def golden_section(
-    make: Callable[[float], T], better: Callable[[T, T], bool], low: float, high: float, width: float
+    make: Callable[[float], T],
+    better: Callable[[T, T], bool],
+    low: float,
+    high: float,
+    width: float,
 ) -> T:
     """The best candidate on an interval with one peak. Between two failures, the left one wins."""
     at = low + _GOLDEN * (high - low)

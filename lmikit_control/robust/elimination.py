@@ -27,16 +27,25 @@ def quantified(template: lk.Template) -> tuple[lk.ForAll, ...]:
         raise lk.ModelError(f"a theorem is an lk.Template, not this {type(template).__name__}")
     found = tuple(c for c in template.constraints if isinstance(c, lk.ForAll))
     if not found or any(len(c.unknowns) != 2 or c.unknowns != found[0].unknowns for c in found):
-        raise lk.ModelError(f"{template.name!r} needs a constraint plant.for_all(...), from one lc.Plant()")
+        raise lk.ModelError(
+            f"{template.name!r} needs a constraint plant.for_all(...), from one lc.Plant()"
+        )
     others = [c.matrix for c in template.constraints if not isinstance(c, lk.ForAll)]
-    others += [*template.outputs.values(), *([] if template.objective is None else [template.objective])]
+    others += [
+        *template.outputs.values(),
+        *([] if template.objective is None else [template.objective]),
+    ]
     for unknown in found[0].unknowns:
         if any(unknown in {*expression.parameters} for expression in others):
-            raise lk.ModelError(f"{unknown.name} is unknown, so it may appear only inside plant.for_all(...)")
+            raise lk.ModelError(
+                f"{unknown.name} is unknown, so it may appear only inside plant.for_all(...)"
+            )
     return found
 
 
-def rebuilt(template: lk.Template, replace: Callable[[lk.ForAll, int], Iterable[lk.Constraint]]) -> lk.Template:
+def rebuilt(
+    template: lk.Template, replace: Callable[[lk.ForAll, int], Iterable[lk.Constraint]]
+) -> lk.Template:
     """`template` with each quantified constraint replaced; what else that yields goes last."""
     main, extra, position = [], [], 0
     for name, constraint in template.named_constraints.items():
@@ -46,7 +55,11 @@ def rebuilt(template: lk.Template, replace: Callable[[lk.ForAll, int], Iterable[
             position += 1
         main.append(constraint.named(name if constraint.name else None))
     return lk.Template(
-        template.name, main + extra, minimize=template.minimize, maximize=template.maximize, outputs=template.outputs
+        template.name,
+        main + extra,
+        minimize=template.minimize,
+        maximize=template.maximize,
+        outputs=template.outputs,
     )
 
 
@@ -70,7 +83,9 @@ def _confined(robust: lk.ForAll, position: int) -> list[lk.Constraint]:
 
 def varies_on_the_left(template: lk.Template) -> bool:
     """Whether a variable multiplies the plant from the left, as in P A."""
-    return any(channel.G.variables for robust in quantified(template) for channel in robust.channels)
+    return any(
+        channel.G.variables for robust in quantified(template) for channel in robust.channels
+    )
 
 
 @lru_cache(maxsize=128)
@@ -84,7 +99,9 @@ def over_ellipsoid(template: lk.Template, unbounded: bool) -> Eliminated:
         return [*steps[-1], *(_confined(robust, position) if unbounded else [])]
 
     eliminated = rebuilt(template, replace)
-    equivalent = all(step.equivalent for step in steps) and not (unbounded and varies_on_the_left(template))
+    equivalent = all(step.equivalent for step in steps) and not (
+        unbounded and varies_on_the_left(template)
+    )
     return Eliminated(eliminated, equivalent, tuple(step.multipliers for step in steps))
 
 
@@ -96,7 +113,11 @@ def over_structure(template: lk.Template, relaxation: Relaxation, unbounded: boo
     def replace(robust: lk.ForAll, position: int) -> list[lk.Constraint]:
         relaxed.append(relaxation.symbolic(frame, f" {position + 1}" if position else ""))
         step = lk.lossy_s_lemma(in_coordinates(robust), [relaxed[-1].N])
-        return [*step, *relaxed[-1].constraints, *(_confined(robust, position) if unbounded else [])]
+        return [
+            *step,
+            *relaxed[-1].constraints,
+            *(_confined(robust, position) if unbounded else []),
+        ]
 
     return Eliminated(rebuilt(template, replace), False, relaxed=tuple(relaxed))
 
@@ -112,7 +133,11 @@ def as_printed(template: lk.Template) -> lk.Template:
         size = sum(robust.unknown_shape)
         N = lk.parameter("N", (size, size), symmetric=True)
         lossless = robust.strict and len(robust.channels) == 1
-        step = lk.nonconvex_s_lemma(robust, N, taken=taken) if lossless else lk.lossy_s_lemma(robust, [N], taken=taken)
+        step = (
+            lk.nonconvex_s_lemma(robust, N, taken=taken)
+            if lossless
+            else lk.lossy_s_lemma(robust, [N], taken=taken)
+        )
         taken.extend(multiplier.name for multiplier in step.multipliers)
         return step
 

@@ -37,12 +37,18 @@ class Formulation:
             N, found = np.zeros((size, size)), result[relaxed.N]
             N[: len(found), : len(found)] = (found + found.T) / 2
             widened = N + np.diag(1e-9 * abs(N.diagonal()))
-            sets.append(ConsistentSet(assessment.data, assessment.regression, N, widened, exact=False))
+            sets.append(
+                ConsistentSet(assessment.data, assessment.regression, N, widened, exact=False)
+            )
         return tuple(sets)
 
 
 def formulate(
-    template: lk.Template, assessment: Assessment, parameters: dict[str, Any], *, printed: bool = False
+    template: lk.Template,
+    assessment: Assessment,
+    parameters: dict[str, Any],
+    *,
+    printed: bool = False,
 ) -> Formulation:
     layout, relaxation = assessment.data.layout, None
     embedding, shift = layout.known_dynamics()
@@ -60,7 +66,11 @@ def formulate(
         end = layout.p + regression.rank
         if any(whitened_spread(regression, part.spread)[end:].any() for part in assessment.parts):
             free = np.eye(len(free))  # noise where there is no signal leaves every direction open
-        values = {LEFT: embedding, FRAME: regression.frame()[:end], **relaxation.values(assessment.data)}
+        values = {
+            LEFT: embedding,
+            FRAME: regression.frame()[:end],
+            **relaxation.values(assessment.data),
+        }
         eliminated = elimination.over_structure(template, relaxation, bool(free.size))
     values.update({CENTRE: embedding @ centre + shift, RIGHT: right, FREE: free})
     problem = bind_with(eliminated.template, template, values, parameters)
@@ -80,4 +90,10 @@ def bind_with(
     A, B = elimination.quantified(template)[0].unknowns
     plant = {str(size): value for size, value in ((A.shape[0], n), (B.shape[1], width - n))}
     values = {name: value for name, value in own.items() if name in derived.parameters}
-    return derived.bind(**{**values, **{k: v for k, v in plant.items() if k in derived.signature.dims}, **parameters})
+    return derived.bind(
+        **{
+            **values,
+            **{k: v for k, v in plant.items() if k in derived.signature.dims},
+            **parameters,
+        }
+    )

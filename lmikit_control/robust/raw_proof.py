@@ -25,7 +25,12 @@ def prove(formulation: Formulation, values: Mapping[str, Any]) -> lk.Proof:
     data, layout = assessment.data, assessment.data.layout
     lk.require_memory(400.0 * layout.rows * layout.T, f"an exact proof on {layout.T} samples")
     embedding, shift = layout.known_dynamics()
-    own: dict[str, Any] = {CENTRE: shift, LEFT: embedding, RIGHT: np.eye(layout.n + layout.m), FRAME: np.eye(layout.rows)}
+    own: dict[str, Any] = {
+        CENTRE: shift,
+        LEFT: embedding,
+        RIGHT: np.eye(layout.n + layout.m),
+        FRAME: np.eye(layout.rows),
+    }
     # Any positive margin makes the inequality strict, while it may stay singular where N is.
     own[_MARGIN] = 2.0**-600
     point, taken = dict(values), list(formulation.problem.template.symbols)
@@ -41,7 +46,9 @@ def prove(formulation: Formulation, values: Mapping[str, Any]) -> lk.Proof:
             relaxed = relaxation.symbolic(frame, f" {position + 1}" if position else "")
             return [*lk.lossy_s_lemma(weak, [relaxed.N]), *relaxed.constraints]
         assert assessment.qmi is not None
-        step = lk.lossy_s_lemma(weak, [frame @ assessment.qmi.N(data.stacked()) @ frame.T], taken=taken)
+        step = lk.lossy_s_lemma(
+            weak, [frame @ assessment.qmi.N(data.stacked()) @ frame.T], taken=taken
+        )
         found = formulation.eliminated.multipliers[position]
         for new, old, channel in zip(step.multipliers, found, weak.channels, strict=True):
             alpha = float(np.asarray(point.pop(old.name)).item())
@@ -57,11 +64,20 @@ def prove(formulation: Formulation, values: Mapping[str, Any]) -> lk.Proof:
             return lk.Proof(False, f"{proof.reason}: {cause}", proof.unproved)
         return proof
     if assessment.qmi is None:
-        return lk.Proof(True, "the guarantee holds in exact arithmetic for every system that explains the raw data")
+        return lk.Proof(
+            True,
+            "the guarantee holds in exact arithmetic for every system that explains the raw data",
+        )
     assert assessment.systems is not None
     if not _has_member(assessment.qmi.N(data.stacked()), assessment.systems):
-        return lk.Proof(False, "no system explains the data exactly, only to rounding, so the guarantee would be vacuous; state a small positive bound")
-    return lk.Proof(True, "the guarantee holds in exact arithmetic on the raw data, and the set that it covers is not empty")
+        return lk.Proof(
+            False,
+            "no system explains the data exactly, only to rounding, so the guarantee would be vacuous; state a small positive bound",
+        )
+    return lk.Proof(
+        True,
+        "the guarantee holds in exact arithmetic on the raw data, and the set that it covers is not empty",
+    )
 
 
 def _has_member(N: lk.Expr, systems: ConsistentSet) -> bool:
@@ -75,4 +91,6 @@ def _has_member(N: lk.Expr, systems: ConsistentSet) -> bool:
         return True
     # A set without interior is missed by any rounded centre, so take the exact one.
     basis = systems.regression.excited
-    return bool(len(basis)) and is_member(-N[:p, p:] @ basis.T @ (basis @ N[p:, p:] @ basis.T).inv() @ basis)
+    return bool(len(basis)) and is_member(
+        -N[:p, p:] @ basis.T @ (basis @ N[p:, p:] @ basis.T).inv() @ basis
+    )

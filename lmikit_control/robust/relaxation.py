@@ -56,7 +56,9 @@ class Relaxation(ABC):
         return isinstance(other, type(self)) and self.structure == other.structure
 
 
-def relaxation_of(parts: list[Part], rows: int, T: int, *, printed: bool = False, tied: bool = False) -> Relaxation:
+def relaxation_of(
+    parts: list[Part], rows: int, T: int, *, printed: bool = False, tied: bool = False
+) -> Relaxation:
     reducible = all(isinstance(part, PerSample) or part.load(T) is not None for part in parts)
     return Reduced(parts, rows, T, tied) if reducible and not printed else Printed(parts, rows, T)
 
@@ -82,7 +84,10 @@ class Reduced(Relaxation):
             self.groups = groups.ravel()
         self.counts = np.bincount(self.groups)
         self._by_sample = bool((self.groups == np.arange(T)).all())
-        lk.require_memory(len(self.counts) * (1e4 * len(parts) + 400.0 * rows**2), f"a bound for each of {T} samples")
+        lk.require_memory(
+            len(self.counts) * (1e4 * len(parts) + 400.0 * rows**2),
+            f"a bound for each of {T} samples",
+        )
 
     @cached_property
     def structure(self) -> Hashable:
@@ -98,7 +103,10 @@ class Reduced(Relaxation):
             width = part.E.shape[1]
             E = lk.parameter(f"noise E{j}", (self.rows, width))
             theta = lk.parameter(f"noise Θ{j}", (width, width), symmetric=True)
-            Phi11, N = Phi11 + total * (E @ theta @ E.T), N + total * (frame @ E @ theta @ (frame @ E).T)
+            Phi11, N = (
+                Phi11 + total * (E @ theta @ E.T),
+                N + total * (frame @ E @ theta @ (frame @ E).T),
+            )
         if self._by_sample:
             X = frame @ lk.parameter("stacked data", (self.rows, self.T))
             N = N - X @ lk.diag(weights) @ X.T
@@ -106,10 +114,15 @@ class Reduced(Relaxation):
             for g, size in enumerate(self.counts):
                 X = frame @ lk.parameter(f"stacked data {g}", (self.rows, int(size)))
                 N = N - weights[g] * (X @ X.T)
-        constraints = [c.named(f"outer bound {k}{suffix}") for k, c in enumerate(self._ties(weights, totals, suffix))]
+        constraints = [
+            c.named(f"outer bound {k}{suffix}")
+            for k, c in enumerate(self._ties(weights, totals, suffix))
+        ]
         return Relaxed(N, constraints, Phi11, weights)
 
-    def _ties(self, weights: lk.Expr, totals: list[lk.Expr], suffix: str) -> Iterator[lk.Constraint]:
+    def _ties(
+        self, weights: lk.Expr, totals: list[lk.Expr], suffix: str
+    ) -> Iterator[lk.Constraint]:
         """diag(α) ≻ w 11ᵀ is Σⱼ w²/αⱼ < w, which takes one 2×2 LMI a term."""
         shape, counts = weights.shape, self.counts.astype(float)
         if len(self.parts) == len(self._each) == 1:
@@ -133,12 +146,17 @@ class Reduced(Relaxation):
             values[f"noise E{j}"], values[f"noise Θ{j}"] = part.E, part.theta
         if self._by_sample:
             return {**values, "stacked data": X}
-        return {**values, **{f"stacked data {g}": X[:, self.groups == g] for g in range(len(self.counts))}}
+        return {
+            **values,
+            **{f"stacked data {g}": X[:, self.groups == g] for g in range(len(self.counts))},
+        }
 
     def Phi(self, relaxed: Relaxed, result: lk.Result) -> Array:
         assert relaxed.weights is not None
         lk.require_memory(24.0 * self.T**2, "the dense matrix Φ")
-        return block_diagonal(result[relaxed.Phi11], -np.diag(result[relaxed.weights][self.groups, 0]))
+        return block_diagonal(
+            result[relaxed.Phi11], -np.diag(result[relaxed.weights][self.groups, 0])
+        )
 
 
 class Printed(Relaxation):
@@ -147,12 +165,18 @@ class Printed(Relaxation):
     def __init__(self, parts: list[Part], rows: int, T: int) -> None:
         super().__init__(parts, rows, T)
         order = rows + T * len(parts)
-        lk.require_memory(8.0 * (rows + T) ** 4 + 400.0 * order**2, f"the unreduced co-design for {T} samples")
+        lk.require_memory(
+            8.0 * (rows + T) ** 4 + 400.0 * order**2, f"the unreduced co-design for {T} samples"
+        )
         self._triples = [triple for part in parts for triple in part.triples(T)]
 
     @cached_property
     def structure(self) -> Hashable:
-        return self.rows, self.T, tuple(matrix.tobytes() for triple in self._triples for matrix in triple)
+        return (
+            self.rows,
+            self.T,
+            tuple(matrix.tobytes() for triple in self._triples for matrix in triple),
+        )
 
     def symbolic(self, frame: lk.Expr, suffix: str = "") -> Relaxed:
         from scipy import sparse
@@ -169,7 +193,9 @@ class Printed(Relaxation):
             start += len(F)
         lift = block_diagonal(np.eye(rows), U)
         constraints = [
-            (lift @ Phi @ lift.T > lk.combination(multipliers, terms)).named(f"outer approximation{suffix}"),
+            (lift @ Phi @ lift.T > lk.combination(multipliers, terms)).named(
+                f"outer approximation{suffix}"
+            ),
             (lk.entrywise(multipliers) > 0).named(f"positive multipliers{suffix}"),
         ]
         both = frame @ lk.parameter("identity and data", (rows, rows + T))

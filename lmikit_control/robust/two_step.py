@@ -9,7 +9,9 @@ from lmikit_control.noise.models import NoiseModel, Qmi, WeightedEnergy, effecti
 from lmikit_control.robust.relaxation import Reduced, relaxation_of
 
 
-def outer_approximation(data: Data, noise: NoiseModel, *, solver: str | lk.Backend = "auto") -> NoiseModel:
+def outer_approximation(
+    data: Data, noise: NoiseModel, *, solver: str | lk.Backend = "auto"
+) -> NoiseModel:
     """One QMI of small volume that contains `noise` (`exp:outerapx`). Its matrix is `.Phi`.
 
     The volume is not convex in Φ. As in Bisoffi, De Persis and Tesi (2021), the radius is held
@@ -30,13 +32,17 @@ def outer_approximation(data: Data, noise: NoiseModel, *, solver: str | lk.Backe
         assert isinstance(relaxation, Reduced) and relaxed.weights is not None
         radius = relaxed.Phi11 < cap
         counts = relaxation.counts // np.gcd.reduce(relaxation.counts)
-        volume = lk.rootdet(lk.diag(np.repeat(np.eye(len(counts)), counts, axis=0) @ relaxed.weights))
+        volume = lk.rootdet(
+            lk.diag(np.repeat(np.eye(len(counts)), counts, axis=0) @ relaxed.weights)
+        )
     template = lk.Template("outer approximation", [*relaxed.constraints, radius], maximize=volume)
     values = {k: v for k, v in relaxation.values(data).items() if k in template.parameters}
     result = template.bind(**values).solve(solver)
     result = result.incumbent or result
     if not result.solved:
-        raise NoiseError(f"no outer approximation of least volume was found: {result.status}, {result.reason}")
+        raise NoiseError(
+            f"no outer approximation of least volume was found: {result.status}, {result.reason}"
+        )
     if relaxed.Phi is not None:
         return Qmi(np.eye(rows), result[relaxed.Phi], outer=True)
     assert isinstance(relaxation, Reduced) and relaxed.weights is not None

@@ -23,14 +23,18 @@ class Assessment:
 
     def __init__(self, data: Data, noise: NoiseModel, solver: str | lk.Backend = "auto") -> None:
         if not isinstance(data, Data):
-            raise DataError(f"the data must be lc.StateData or lc.IOData, not this {type(data).__name__}")
+            raise DataError(
+                f"the data must be lc.StateData or lc.IOData, not this {type(data).__name__}"
+            )
         self.data, self.noise, self._solver = data, noise, solver
         self.parts = effective_parts(noise, data.layout)
         self.qmi = single_qmi(self.parts)
         self._covering = self.qmi or evenly_weighted(self.parts, data.T)
         self.systems: ConsistentSet | None = None
         if self._covering is not None:
-            self.systems = set_under(data, self._covering, outer=not self.qmi or noise.is_outer_approximation)
+            self.systems = set_under(
+                data, self._covering, outer=not self.qmi or noise.is_outer_approximation
+            )
 
     @cached_property
     def regression(self) -> Regression:
@@ -74,7 +78,11 @@ class Assessment:
         factor, exact = self.smallest_factor()
         if not isfinite(factor):
             rms = np.sqrt(np.linalg.eigvalsh(self.regression.residual)[-1] / self.data.T)
-            hint = f"; the smallest disturbance bound that does is rms={rms:.6g}" if isinstance(self.qmi, Energy) else ""
+            hint = (
+                f"; the smallest disturbance bound that does is rms={rms:.6g}"
+                if isinstance(self.qmi, Energy)
+                else ""
+            )
             return f"{start} or any multiple of it{hint}"
         if factor <= 1:
             return f"{start}: an outer approximation of the consistent set is empty; the bound is too small"
@@ -86,5 +94,7 @@ def consistent_set(data: Data, noise: NoiseModel) -> ConsistentSet:
     """The systems that explain `data`; for a structured model, an ellipsoid that contains them."""
     systems = Assessment(data, noise).systems
     if systems is None:
-        raise NoiseError("this structured model has no ready QMI; first take lc.outer_approximation(data, noise)")
+        raise NoiseError(
+            "this structured model has no ready QMI; first take lc.outer_approximation(data, noise)"
+        )
     return systems

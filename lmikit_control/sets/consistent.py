@@ -35,7 +35,9 @@ class ConsistentSet:
     is_exact: bool
     """Whether this is Σ itself (`thm:sys_set`), and not merely a set that contains it."""
 
-    def __init__(self, data: Data, regression: Regression, whitened: Array, widened: Array, *, exact: bool) -> None:
+    def __init__(
+        self, data: Data, regression: Regression, whitened: Array, widened: Array, *, exact: bool
+    ) -> None:
         """`whitened` is N in the coordinates of `regression`, `widened` the same with its allowance."""
         self.data, self.regression, self.is_exact = data, regression, exact
         self._whitened, self._widened = whitened, widened
@@ -54,7 +56,9 @@ class ConsistentSet:
         root = np.diag(values**-0.5) if vectors is None else vectors.T / np.sqrt(values)[:, None]
         self.F, offset = root @ regression.excited, cross @ root.T
         self.centre = regression.fit + offset @ self.F
-        self.unexcited = regression.unexcited() if end < len(widened) else np.zeros((len(widened) - p, 0))
+        self.unexcited = (
+            regression.unexcited() if end < len(widened) else np.zeros((len(widened) - p, 0))
+        )
         self._radius = widened[:p, :p] + offset @ offset.T
         self.Q, self.is_empty = _root(self._radius)
 
@@ -82,18 +86,27 @@ class ConsistentSet:
     def N(self) -> Array:
         """The paper's N. It is for reading: nothing is computed from it."""
         p, back = len(self.centre), np.eye(len(self._whitened))
-        back[:p, p:], back[p:, p:] = -self.regression.fit @ self.regression.unwhitening, self.regression.unwhitening
+        back[:p, p:], back[p:, p:] = (
+            -self.regression.fit @ self.regression.unwhitening,
+            self.regression.unwhitening,
+        )
         N = back @ self._whitened @ back.T
         return (N + N.T) / 2
 
     def contains(self, A: Any, B: Any) -> bool:
         """Whether this system explains the data."""
-        A, B = (np.atleast_2d(lk.real_array(M, name, DataError)) for M, name in ((A, "A"), (B, "B")))
+        A, B = (
+            np.atleast_2d(lk.real_array(M, name, DataError)) for M, name in ((A, "A"), (B, "B"))
+        )
         if (A.shape, B.shape) != (self.A.shape, self.B.shape):
-            raise DataError(f"A and B must have shapes {self.A.shape} and {self.B.shape}, not {A.shape} and {B.shape}")
+            raise DataError(
+                f"A and B must have shapes {self.A.shape} and {self.B.shape}, not {A.shape} and {B.shape}"
+            )
         offset = (np.hstack([A, B]) - self.regression.fit) @ self.regression.unwhitening
         frame = np.hstack([np.eye(len(A)), offset])
-        slack = (1e-9 + 8 * EPS * self.regression.condition) * (abs(frame) @ abs(self._widened) * abs(frame)).sum(axis=1)
+        slack = (1e-9 + 8 * EPS * self.regression.condition) * (
+            abs(frame) @ abs(self._widened) * abs(frame)
+        ).sum(axis=1)
         return not _root(frame @ self._widened @ frame.T + np.diag(slack))[1]
 
     def __contains__(self, system: tuple[Any, Any]) -> bool:
@@ -102,13 +115,17 @@ class ConsistentSet:
     def member(self, contraction: Array, free: Array | None = None) -> tuple[Array, Array]:
         """The (A, B) for Υ = `contraction`, moved by `free` along the unexcited directions."""
         if not self.in_pi:
-            raise DataError(f"the consistent set is {'empty' if self.is_empty else 'not a matrix ellipsoid'}")
+            raise DataError(
+                f"the consistent set is {'empty' if self.is_empty else 'not a matrix ellipsoid'}"
+            )
         both = self.centre + self.Q @ contraction @ self.F
         if free is not None:
             both = both + free @ self.unexcited.T
         return both[:, : self.data.n], both[:, self.data.n :]
 
-    def sample(self, count: int = 1, seed: Any = None, *, boundary: bool = False) -> list[tuple[Array, Array]]:
+    def sample(
+        self, count: int = 1, seed: Any = None, *, boundary: bool = False
+    ) -> list[tuple[Array, Array]]:
         """Systems drawn uniformly from the set, or extreme points of it.
 
         Along unexcited directions they are drawn normally, at the scale of the data.
@@ -117,7 +134,10 @@ class ConsistentSet:
         draw = matrix_sphere if boundary else matrix_ball
         scales = np.where(self.regression.scales > 0, self.regression.scales, 1)[:p, None]
         return [
-            self.member(draw(rng, p, len(self.F)), scales * rng.standard_normal((p, self.unexcited.shape[1])))
+            self.member(
+                draw(rng, p, len(self.F)),
+                scales * rng.standard_normal((p, self.unexcited.shape[1])),
+            )
             for _ in range(count)
         ]
 
@@ -125,20 +145,30 @@ class ConsistentSet:
     def is_blurred(self) -> bool:
         """Whether rounding, and not the noise, may be what makes the set too large."""
         regression, p = self.regression, len(self.centre)
-        if 64 * EPS * regression.condition > 1e-5 or abs(self._flatness) < 1e3 * _FLAT or self._rank_is_doubtful():
+        if (
+            64 * EPS * regression.condition > 1e-5
+            or abs(self._flatness) < 1e3 * _FLAT
+            or self._rank_is_doubtful()
+        ):
             return True
         if not self._convex:
             return False
         allowance = (self._widened - self._whitened).diagonal()[:p]
         reach = np.sqrt(allowance) / np.where(regression.scales[:p] > 0, regression.scales[:p], 1)
-        return bool(((reach * regression.condition > 1e-5) & (allowance > 1e-3 * self._radius.diagonal())).any())
+        return bool(
+            (
+                (reach * regression.condition > 1e-5) & (allowance > 1e-3 * self._radius.diagonal())
+            ).any()
+        )
 
     def _rank_is_doubtful(self) -> bool:
         """The last samples of a diverging run drown the first ones, which may be informative."""
         if self.regression.rank == len(self.regression.whitening):
             return False
         regressors = np.vstack([self.data.X, self.data.U])
-        sizes = abs(regressors / np.maximum(abs(regressors).max(axis=1, keepdims=True), 1e-300)).max(axis=0)
+        sizes = abs(
+            regressors / np.maximum(abs(regressors).max(axis=1, keepdims=True), 1e-300)
+        ).max(axis=0)
         if not sizes.any() or sizes[sizes > 0].min() > 1e-6:
             return False
         for axis in (0, 1, 0, 1):
@@ -169,4 +199,6 @@ def _root(matrix: Array) -> tuple[Array, bool]:
         root = np.sqrt(abs(matrix.diagonal()))
         scale = np.where(root > 0, root, 1)[:, None]
         values, vectors = np.linalg.eigh(matrix / scale / scale.T)
-        return root[:, None] * vectors * np.sqrt(np.maximum(values, 0)), bool(values[0] < -4 * EPS * len(matrix))
+        return root[:, None] * vectors * np.sqrt(np.maximum(values, 0)), bool(
+            values[0] < -4 * EPS * len(matrix)
+        )

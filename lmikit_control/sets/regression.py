@@ -55,10 +55,14 @@ class Regression:
 def regress(chunks: Iterable[Array], layout: Layout) -> Regression:
     """`chunks` are columns of the stacked data [X₊; −X; −U]; each is seen once."""
     p, size = layout.p, layout.rows
-    lk.require_memory(160.0 * size**2, f"the consistent set of {layout.n} states and {layout.m} inputs")
+    lk.require_memory(
+        160.0 * size**2, f"the consistent set of {layout.n} states and {layout.m} inputs"
+    )
     triangle = np.zeros((size, size))
     for chunk in chunks:
-        triangle = np.linalg.qr(np.concatenate([triangle, np.concatenate([-chunk[p:], chunk[:p]]).T]), mode="r")
+        triangle = np.linalg.qr(
+            np.concatenate([triangle, np.concatenate([-chunk[p:], chunk[:p]]).T]), mode="r"
+        )
     norms = np.sqrt((triangle * triangle).sum(axis=0))
     k = size - p
     active = np.flatnonzero(norms[:k])

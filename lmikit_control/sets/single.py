@@ -28,7 +28,10 @@ def whitened_spread(regression: Regression, spread: Array) -> Array:
     p, rank = len(regression.fit), regression.rank
     moved = regression.frame() @ spread
     if p + rank < len(moved):
-        reach = np.linalg.norm(spread[p:] / np.where(regression.scales[p:] > 0, regression.scales[p:], 1)[:, None], axis=0)
+        reach = np.linalg.norm(
+            spread[p:] / np.where(regression.scales[p:] > 0, regression.scales[p:], 1)[:, None],
+            axis=0,
+        )
         unexcited = moved[p + rank :]
         unexcited[abs(unexcited) <= 64 * EPS * regression.condition * reach] = 0
     return moved

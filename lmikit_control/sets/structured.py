@@ -20,14 +20,20 @@ def evenly_weighted(parts: list[Part], T: int) -> Energy | None:
     known = [load for load in loads if load is not None]
     if len(known) < len(parts):
         return None
-    bounds = [part.spread @ part.spread.T * (T if isinstance(part, PerSample) else 1) for part in parts]
+    bounds = [
+        part.spread @ part.spread.T * (T if isinstance(part, PerSample) else 1) for part in parts
+    ]
     # Any positive shares are valid. These make the trace least, with each row at its own scale.
-    sizes = np.array([bound.diagonal() * load.mean() for bound, load in zip(bounds, known, strict=True)])
+    sizes = np.array(
+        [bound.diagonal() * load.mean() for bound, load in zip(bounds, known, strict=True)]
+    )
     sizes = np.sqrt((sizes / np.maximum(sizes.sum(axis=0), 1e-300)).sum(axis=1)) + 1e-100
     shares = sizes / np.array([load.mean() + 1e-100 for load in known])
     theta = np.sum([bound / share for bound, share in zip(bounds, shares, strict=True)], axis=0)
     crowding = shares @ np.array(known)
-    return Energy(np.eye(len(theta)), theta, 1 / np.maximum(crowding, 1e-6 * crowding.max() + 1e-100))
+    return Energy(
+        np.eye(len(theta)), theta, 1 / np.maximum(crowding, 1e-6 * crowding.max() + 1e-100)
+    )
 
 
 @dataclass(frozen=True)
@@ -38,16 +44,23 @@ class Factor:
     high: float
 
 
-def disturbance_factor(data: Data, parts: list[Part], regression: Regression, solver: str | lk.Backend) -> Factor | None:
+def disturbance_factor(
+    data: Data, parts: list[Part], regression: Regression, solver: str | lk.Backend
+) -> Factor | None:
     """The convex case: sample-wise bounds on separate rows of X₊ − A X − B U. Otherwise None."""
     p = data.layout.p
     if not all(isinstance(part, PerSample) and not part.spread[p:].any() for part in parts):
         return None
     touched = np.array([part.spread[:p].any(axis=1) for part in parts])
-    if touched.sum(axis=0).max() > 1 or any(np.linalg.matrix_rank(q.spread) < t.sum() for q, t in zip(parts, touched, strict=True)):
+    if touched.sum(axis=0).max() > 1 or any(
+        np.linalg.matrix_rank(q.spread) < t.sum() for q, t in zip(parts, touched, strict=True)
+    ):
         return None
     regressors = np.vstack([data.X, data.U])
-    residual, whitened = data.response - regression.fit @ regressors, regression.excited @ regressors
+    residual, whitened = (
+        data.response - regression.fit @ regressors,
+        regression.excited @ regressors,
+    )
     dust = 1e-13 * (regression.scales[:p] + abs(regression.fit) @ regression.scales[p:])
     significant = np.linalg.norm(residual, axis=1) > dust
     if (significant & ~touched.any(axis=0)).any():
@@ -57,7 +70,9 @@ def disturbance_factor(data: Data, parts: list[Part], regression: Regression, so
         for part, rows in zip(parts, touched, strict=True)
         if significant[rows].any()
     ]
-    return Factor(max((f.low for f in factors), default=0.0), max((f.high for f in factors), default=0.0))
+    return Factor(
+        max((f.low for f in factors), default=0.0), max((f.high for f in factors), default=0.0)
+    )
 
 
 def _least_peak(residual: Array, regressors: Array, solver: str | lk.Backend) -> Factor:
@@ -73,10 +88,17 @@ def _least_peak(residual: Array, regressors: Array, solver: str | lk.Backend) ->
         chosen[np.argsort(np.where(chosen, 0, -norms))[:batch]] = True
         errors = residual[:, chosen] - shift @ regressors[:, chosen]
         if len(residual) == 1:
-            constraints: list[lk.Constraint] = [lk.entrywise(errors) <= peak, lk.entrywise(-errors) <= peak]
+            constraints: list[lk.Constraint] = [
+                lk.entrywise(errors) <= peak,
+                lk.entrywise(-errors) <= peak,
+            ]
         else:
-            columns = (residual[:, [t]] - shift @ regressors[:, [t]] for t in np.flatnonzero(chosen))
-            constraints = [lk.block([[peak * lk.I, column], [lk.STAR, peak]]) >> 0 for column in columns]
+            columns = (
+                residual[:, [t]] - shift @ regressors[:, [t]] for t in np.flatnonzero(chosen)
+            )
+            constraints = [
+                lk.block([[peak * lk.I, column], [lk.STAR, peak]]) >> 0 for column in columns
+            ]
         result = lk.Problem(constraints, minimize=peak).solve(solver)
         if not result.solved:
             break

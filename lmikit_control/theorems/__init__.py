@@ -18,12 +18,34 @@ from lmikit_control.theorems import (
     qstab,
 )
 
-_MODULES = (qstab, h2, hinf, autoregressive, decay, disc, lqr, mixed, input_bound, dissipativity, continuous)
+_MODULES = (
+    qstab,
+    h2,
+    hinf,
+    autoregressive,
+    decay,
+    disc,
+    lqr,
+    mixed,
+    input_bound,
+    dissipativity,
+    continuous,
+)
 
 BY_NAME = {module.theorem.name: module.theorem for module in _MODULES}
 """Every shipped theorem under the name that certificates give it."""
 
 __all__ = [
-    "BY_NAME", "autoregressive", "continuous", "decay", "disc", "dissipativity", "h2", "hinf",
-    "input_bound", "lqr", "mixed", "qstab",
+    "BY_NAME",
+    "autoregressive",
+    "continuous",
+    "decay",
+    "disc",
+    "dissipativity",
+    "h2",
+    "hinf",
+    "input_bound",
+    "lqr",
+    "mixed",
+    "qstab",
 ]

@@ -14,7 +14,10 @@ from lmikit_control.robust.elimination import as_printed
 from lmikit_control.theorems import qstab
 
 theorem = Theorem(
-    "autoregressive stabilization", qstab.theorem.constraints, outputs=qstab.theorem.outputs, riccati="stability"
+    "autoregressive stabilization",
+    qstab.theorem.constraints,
+    outputs=qstab.theorem.outputs,
+    riccati="stability",
 )
 
 
@@ -25,4 +28,6 @@ def printed() -> lk.Template:
     J_1, J_2 = lk.parameter("J_1", (r, p + r)), lk.parameter("J_2", (r, m))
     P, L = lk.symmetric("P", p + r), lk.matrix("L", (m, p + r))
     lyapunov = qstab.lyapunov(lk.block([[A], [J_1]]), lk.block([[B], [J_2]]), P, L)
-    return as_printed(lk.Template(theorem.name, [lk.for_all(lyapunov, (A, B))], outputs={"K": L @ P.inv()}))
+    return as_printed(
+        lk.Template(theorem.name, [lk.for_all(lyapunov, (A, B))], outputs={"K": L @ P.inv()})
+    )

@@ -17,4 +17,5 @@ theorem = Theorem(
     "continuous-time stabilization",
     {"Lyapunov": plant.for_all(drift + drift.T < 0), "positive": P > 0},
     outputs={"K": L @ P.inv()},
+    continuous=True,
 )

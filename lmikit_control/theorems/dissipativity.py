@@ -28,4 +28,6 @@ dissipation = lk.block(
         [0, STAR, STAR, -Q.inv()],
     ]
 )
-theorem = Theorem("dissipativity", {"dissipation": plant.for_all(dissipation > 0)}, outputs={"K": L @ Y.inv()})
+theorem = Theorem(
+    "dissipativity", {"dissipation": plant.for_all(dissipation > 0)}, outputs={"K": L @ Y.inv()}
+)

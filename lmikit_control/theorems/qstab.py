@@ -31,7 +31,9 @@ theorem = Theorem(
 def printed() -> lk.Template:
     """`LMI_result`, with the parameter N; give the size n at `bind`."""
     # The paper subtracts the last block row and column from the second.
-    shear = lk.block([[lk.eye(n), 0, 0, 0], [0, I, 0, -lk.eye(n)], [0, 0, lk.eye(m), 0], [0, 0, 0, I]])
+    shear = lk.block(
+        [[lk.eye(n), 0, 0, 0], [0, I, 0, -lk.eye(n)], [0, 0, lk.eye(m), 0], [0, 0, 0, I]]
+    )
     derivation = lk.derive(as_printed(theorem).constraints).apply(lk.congruence, shear)
     return lk.Template(theorem.name, derivation.constraints, outputs=theorem.outputs)
 
@@ -43,4 +45,6 @@ def printed_interior() -> lk.Template:
     Y, reduced = lk.matrix("Y", (r, n)), lk.parameter("Z", (n, r))
     step = lk.lossy_s_lemma(lk.for_all(lk.block([[P, reduced @ Y], [STAR, P]]) > 0, reduced), [N])
     derivation = lk.derive(step).apply(lk.permute, [0, 2, 1])
-    return lk.Template(theorem.name, [*derivation.constraints, P == V[:n] @ Y], outputs={"K": V[n:] @ Y @ P.inv()})
+    return lk.Template(
+        theorem.name, [*derivation.constraints, P == V[:n] @ Y], outputs={"K": V[n:] @ Y @ P.inv()}
+    )

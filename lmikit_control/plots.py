@@ -1,0 +1,123 @@
+"""Pictures of a design. They need the extra `plot`."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import lmikit as lk
+from lmikit import Array
+from lmikit_control.controllers import state_space
+from lmikit_control.outcome import Design
+from lmikit_control.sets.consistent import ConsistentSet
+
+_SYSTEMS = 200
+
+
+def plot(
+    design: Design, path: str | PathLike[str] | None = None, *, seed: Any = 0, ax: Any = None
+) -> Any:
+    """Draw a design on `ax` or a new matplotlib figure; return the figure, and save it to `path`.
+
+    For a scalar plant this is the consistent set inside the band that K stabilizes. Otherwise it is
+    the poles of sampled consistent systems: in closed loop, or in open loop if there is no gain.
+    """
+    if ax is None:
+        ax = (
+            lk.import_extra("matplotlib.figure", "plot")
+            .Figure(figsize=(6.4, 5.2), layout="constrained")
+            .subplots()
+        )
+    systems, continuous = design.consistent_set, getattr(design.theorem, "continuous", False)
+    ax.set_title(f"{design.theorem.name}: {design.verdict}", parse_math=False)
+    if systems is None or not systems.in_pi:
+        ax.text(0.5, 0.5, design.reason, ha="center", va="center", wrap=True, parse_math=False)
+        ax.set_axis_off()
+    else:
+        scalar = systems.centre.shape == (1, 2) and systems.is_bounded
+        (_band if scalar else _poles)(
+            ax, systems, design.K, continuous, np.random.default_rng(seed)
+        )
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=2, frameon=False)
+    if path is not None:
+        try:
+            ax.figure.savefig(path, format=Path(path).suffix[1:] or "png", dpi=130)
+        except (OSError, ValueError) as error:
+            raise lk.LmiError(f"cannot write the plot {path}: {error}") from None
+    return ax.figure
+
+
+def outline(systems: ConsistentSet) -> Array:
+    """The boundary of a scalar plant's consistent set: a row of A and a row of B."""
+    angles = np.linspace(0, 2 * np.pi, 361)
+    return (
+        systems.centre
+        + systems.Q[0, 0] * np.column_stack([np.cos(angles), np.sin(angles)]) @ systems.F
+    ).T
+
+
+def _band(
+    ax: Any, systems: ConsistentSet, K: Array | None, continuous: bool, _: np.random.Generator
+) -> None:
+    a, b = outline(systems)
+    ax.fill(
+        a,
+        b,
+        facecolor="tab:blue",
+        edgecolor="navy",
+        alpha=0.6,
+        zorder=2,
+        label="consistent systems",
+    )
+    ax.plot(*systems.centre[0], "k+", zorder=3, label="centre")
+    b_range = np.array([b.min(), b.max()]) + 0.6 * np.ptp(b) * np.array([-1, 1])
+    a_range = np.array([a.min(), a.max()]) + 0.6 * np.ptp(a) * np.array([-1, 1])
+    if K is not None:
+        middle = -K[0, 0] * systems.B[0, 0]
+        a_range = np.array([min(a_range[0], middle - 1.3), max(a_range[1], middle + 1.3)])
+        high = (0 if continuous else 1) - K[0, 0] * b_range
+        low = np.full(2, min(a_range[0], high.min())) if continuous else high - 2
+        label = f"stabilized by K = {K[0, 0]:.4g}"
+        ax.fill_betweenx(
+            b_range,
+            low,
+            high,
+            facecolor="honeydew",
+            edgecolor="tab:green",
+            linestyle="--",
+            label=label,
+        )
+    ax.set(xlim=a_range, ylim=b_range)
+    ax.set_xlabel(f"A, the coefficient of {systems.data.state_names[0]}", parse_math=False)
+    ax.set_ylabel(f"B, the coefficient of {systems.data.input_names[0]}", parse_math=False)
+
+
+def _poles(
+    ax: Any, systems: ConsistentSet, K: Array | None, continuous: bool, rng: np.random.Generator
+) -> None:
+    def poles(system: tuple[Array, Array]) -> np.ndarray:
+        A, B = state_space(*system, systems.data.layout)
+        return np.linalg.eigvals(A if K is None else A + B @ K)
+
+    count = max(5, min(_SYSTEMS, 2000 // systems.data.n))
+    sampled = np.concatenate(
+        [poles(s) for edge in (False, True) for s in systems.sample(count, rng, boundary=edge)]
+    )
+    central, loop = poles((systems.A, systems.B)), "open" if K is None else "closed"
+    ax.plot(
+        sampled.real,
+        sampled.imag,
+        ".",
+        markersize=3,
+        alpha=0.4,
+        label=f"{loop}-loop poles of {2 * count} consistent systems",
+    )
+    ax.plot(central.real, central.imag, "kx", label="of the centre")
+    if continuous:
+        ax.axvline(0, color="tab:green", linestyle="--")
+    else:
+        circle = np.exp(1j * np.linspace(0, 2 * np.pi, 361))
+        ax.plot(circle.real, circle.imag, "--", color="tab:green")
+        ax.set_aspect("equal", adjustable="datalim")
+    ax.set(xlabel="real part", ylabel="imaginary part")
