@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from lmikit.errors import LmiError, ModelError
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 
 EPS = float(np.finfo(float).eps)

@@ -10,6 +10,7 @@ from lmikit.backends.protocol import Backend, Options
 from lmikit.check.margins import check_point
 from lmikit.check.proof import Proof, prove
 from lmikit.compile.binding import Binding, bind
+from lmikit.compile.linearity import affine_trees
 from lmikit.errors import ModelError
 from lmikit.result import Result
 from lmikit.statement import Constraints, Statement
@@ -43,9 +44,15 @@ class Template(Statement):
 
     def bind(self, /, **values: Any) -> Problem:
         """The problem for these values of the parameters. Sizes that no parameter shows go here too."""
+        affine_trees(self)
         problem = Problem.__new__(Problem)
         problem._binding = bind(self, values)
         return problem
+
+    def certify(self, values: Mapping[str, Any], /, **parameters: Any) -> Proof:
+        """As `bind(**parameters).certify(values)`, but the constraints need not be affine."""
+        binding = bind(self, parameters)
+        return prove(binding, binding.read_point(values))
 
 
 class Problem(Displayed):
@@ -68,6 +75,7 @@ class Problem(Displayed):
                 f"{', '.join(template.parameters)} must be given a value: "
                 "write lk.Template(name, constraints).bind(...) in place of lk.Problem"
             )
+        affine_trees(template)
         self._binding: Binding = bind(template, {})
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 
 from lmikit.algebra.inference import as_value
 from lmikit.algebra.nodes import Symbol
-from lmikit.algebra.symbols import scalar
+from lmikit.algebra.symbols import constant, scalar
 from lmikit.arrays import EPS, Array, real_array
 from lmikit.check.margins import semidefinite_miss
 from lmikit.errors import RuleError, ShapeError
@@ -150,14 +150,12 @@ class QMISet:
         # positive direction of N₂₂ makes up for one negative direction of the rest.
         spare = self._curvature.positive.shape[1]
         if self.has_centre:
-            return self._radius.negative.shape[1] > spare
+            return bool(self._radius.negative.shape[1] > spare)
         coupling = self.N[: self.q, self.q :] @ self._curvature.kernel
         rest = np.linalg.svd(coupling)[0][:, np.linalg.matrix_rank(coupling) :]
         magnitude = abs(rest).T @ abs(self.schur_complement) @ abs(rest)
-        return (
-            _spectrum(rest.T @ self.schur_complement @ rest, magnitude, _ROUNDING).negative.shape[1]
-            > spare
-        )
+        negative = _spectrum(rest.T @ self.schur_complement @ rest, magnitude, _ROUNDING).negative
+        return bool(negative.shape[1] > spare)
 
     @property
     def factors(self) -> tuple[Array, Array]:
@@ -210,7 +208,7 @@ class QMISet:
             return True
         alpha, beta = scalar("alpha"), scalar("beta")
         corner = np.diag(np.arange(len(self.N)) < self.q).astype(float)
-        gap = other.N - alpha * self.N
+        gap = constant(other.N) - alpha * self.N
         constraints = [gap >> beta * corner, beta > 0] if strictly else [gap >> 0]
         result = Problem([*constraints, alpha >= 0]).solve()
         if result.solved:

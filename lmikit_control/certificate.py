@@ -23,6 +23,7 @@ from lmikit_control.sets.assessment import Assessment
 from lmikit_control.theorems import BY_NAME
 
 FORMAT, VERSION = "lmikit-control certificate", 1
+_KINDS: dict[str, type[StateData | IOData]] = {"state": StateData, "input-output": IOData}
 
 
 @dataclass(frozen=True)
@@ -168,7 +169,7 @@ def _theorem(record: dict[str, Any], given: lk.Template | None) -> lk.Template:
 
 
 def _data(record: dict[str, Any]) -> Data:
-    kind = {"state": StateData, "input-output": IOData}[record["kind"]]
+    kind = _KINDS[record["kind"]]
     checked = kind(record["response"], record["X"], record["U"])
     matrices, records = (checked.response, checked.X, checked.U), record["records"]
     if not isinstance(records, int) or not 1 <= records <= checked.T:

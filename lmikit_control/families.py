@@ -9,7 +9,7 @@ import numpy as np
 import lmikit as lk
 from lmikit import bench
 from lmikit_control import theorems
-from lmikit_control.data import Data
+from lmikit_control.data import Data, IOData, StateData
 from lmikit_control.designing import design_problem
 from lmikit_control.noise import NoiseModel, disturbance
 from lmikit_control.robust.elimination import as_printed
@@ -52,7 +52,9 @@ def problem(
     plant = 1.1 * rng.standard_normal((p, n)) / n**0.5, rng.standard_normal((p, m)) / m**0.5
     clean = simulate(plant, disturbance(rms=0.9 * noise), 10 * n, seed=rng, lag=lag)
     units = np.concatenate([np.geomspace(conditioning**-0.5, conditioning**0.5, p), np.ones(n - p)])
-    data = type(clean)(units[:p, None] * clean.response, units[:, None] * clean.X, clean.U)
+    data = (IOData if lag else StateData)(
+        units[:p, None] * clean.response, units[:, None] * clean.X, clean.U
+    )
     theorem, model = getattr(theorems, name).theorem, disturbance(rms=noise * units[:p])
     parameters = {k: v for k, v in _parameters(name, units, m).items() if k in theorem.parameters}
     if form == "conditioned":

@@ -51,10 +51,8 @@ def plot(
 def outline(systems: ConsistentSet) -> Array:
     """The boundary of a scalar plant's consistent set: a row of A and a row of B."""
     angles = np.linspace(0, 2 * np.pi, 361)
-    return (
-        systems.centre
-        + systems.Q[0, 0] * np.column_stack([np.cos(angles), np.sin(angles)]) @ systems.F
-    ).T
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    return (systems.centre + circle @ systems.F * float(systems.Q[0, 0])).T
 
 
 def _band(
@@ -68,7 +66,9 @@ def _band(
         edgecolor="navy",
         alpha=0.6,
         zorder=2,
-        label="consistent systems",
+        label="consistent systems"
+        if systems.is_exact
+        else "an ellipsoid around the consistent systems",
     )
     ax.plot(*systems.centre[0], "k+", zorder=3, label="centre")
     b_range = np.array([b.min(), b.max()]) + 0.6 * np.ptp(b) * np.array([-1, 1])
@@ -76,11 +76,12 @@ def _band(
     if K is not None:
         middle = -K[0, 0] * systems.B[0, 0]
         a_range = np.array([min(a_range[0], middle - 1.3), max(a_range[1], middle + 1.3)])
-        high = (0 if continuous else 1) - K[0, 0] * b_range
-        low = np.full(2, min(a_range[0], high.min())) if continuous else high - 2
+        beyond = b_range + np.ptp(b_range) * np.array([-1, 1])
+        high = (0 if continuous else 1) - K[0, 0] * beyond
+        low = np.full(2, min(a_range[0], high.min()) - 1) if continuous else high - 2
         label = f"stabilized by K = {K[0, 0]:.4g}"
         ax.fill_betweenx(
-            b_range,
+            beyond,
             low,
             high,
             facecolor="honeydew",

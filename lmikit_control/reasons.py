@@ -36,7 +36,7 @@ def _combination(direction: Array, systems: ConsistentSet) -> str:
     share = abs(direction) * np.where(scales > 0, scales, 1)
     leading = np.argsort(-share, kind="stable")
     chosen = [k for k in leading[:_MOST_SHOWN] if share[k] > 0.02 * share.max()]
-    text = names[chosen[0]]
+    text: str = names[chosen[0]]
     for k in chosen[1:]:
         weight = direction[k] / direction[chosen[0]]
         text += f" {'-' if weight < 0 else '+'} {abs(weight):.3g} {names[k]}"

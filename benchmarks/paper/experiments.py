@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.linalg import solve_discrete_are
 from tqdm import tqdm
 
 import lmikit_control as lc
@@ -100,8 +101,6 @@ def _h2_draw(coupling, T, seed):
 
 def h2_against_length(setting):
     """The paper does not give C and D; here z stacks x and u."""
-    from scipy.linalg import solve_discrete_are
-
     gammas = setting.sweep("H2 against data length", _h2_draw, COUPLINGS, setting.lengths)
     figure, rows = Figure(figsize=(9, 3.8), layout="constrained"), []
     for ax, coupling, own in zip(figure.subplots(1, 2), COUPLINGS, gammas, strict=True):
@@ -174,11 +173,11 @@ def feasibility_rates(setting):
     ).mean(axis=2)
     figure, rows = Figure(figsize=(9, 3.8), layout="constrained"), []
     for ax, coupling, own in zip(figure.subplots(1, 2), COUPLINGS, rates, strict=True):
-        ax.plot(setting.levels, own[:, 0], "o-", label="co-design")
-        ax.plot(setting.levels, own[:, 1], "s--", label="two-step")
+        ax.plot(1e3 * np.array(setting.levels), own[:, 0], "o-", label="co-design")
+        ax.plot(1e3 * np.array(setting.levels), own[:, 1], "s--", label="two-step")
         ax.set(
             title=f"A[1, 0] = {coupling}",
-            xlabel="bound per entry ε",
+            xlabel="bound per entry ε, in thousandths",
             ylabel="informative data sets, %",
             ylim=(-3, 103),
         )

@@ -54,9 +54,7 @@ class Expr(Displayed):
     def name(self) -> str:
         """The name of a variable or parameter."""
         if not isinstance(self.node, n.Symbol):
-            raise ModelError(
-                f"{printing.one_line(self.node)} is not a single variable or parameter"
-            )
+            raise ModelError(f"{printing.one_line(self.node)} is not a variable or a parameter")
         return self.node.name
 
     @property
@@ -128,7 +126,7 @@ class Expr(Displayed):
         return _reciprocal(as_node(other)) * self
 
     def __rtruediv__(self, other: Any) -> Expr:
-        return other * _reciprocal(self.node)
+        return Expr(as_node(other)) * _reciprocal(self.node)
 
     def __pow__(self, exponent: int) -> Expr:
         if not isinstance(exponent, int):
@@ -136,7 +134,8 @@ class Expr(Displayed):
         base = build.require_square(self.node if exponent >= 0 else self.inv().node, "a power")
         if base.is_scalar:
             return Expr(reduce(build.scale, [base] * abs(exponent), build.literal(1)))
-        return Expr(reduce(build.matmul, [base] * abs(exponent), n.Identity(base.shape)))
+        identity: n.Node = n.Identity(base.shape)
+        return Expr(reduce(build.matmul, [base] * abs(exponent), identity))
 
     def __matmul__(self, other: Any) -> Expr:
         return Expr(build.matmul(self.node, as_node(other)))
@@ -181,7 +180,7 @@ class Expr(Displayed):
             return NotImplemented
         return Equality(self, Expr(as_node(other)), "==")
 
-    def __ne__(self, other: Any) -> NoReturn:  # type: ignore[override]
+    def __ne__(self, other: Any) -> NoReturn:
         raise ModelError("!= is not a convex constraint; to compare expressions use lk.same")
 
     def __hash__(self) -> int:

@@ -15,8 +15,8 @@ def packing(problem: ConicProblem, *, upper_by_columns: bool) -> Any:
     """
     rows = np.arange(len(problem.offset))
     mirrors = rows.copy()
-    for _, places in problem.stacks():
-        mirrors[places] = places.swapaxes(1, 2)
+    for _, stack in problem.stacks():
+        mirrors[stack] = stack.swapaxes(1, 2)
     # Read by rows, as they are stored, the two orders are the lower and the upper triangle.
     entry = rows[rows >= mirrors if upper_by_columns else rows <= mirrors]
     mirror = mirrors[entry]

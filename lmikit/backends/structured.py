@@ -93,9 +93,9 @@ def _run(
     if start is not None:
         # CVXOPT starts its embedding at τκ = 1, which s·z per eigenvalue should match; but it takes
         # an objective beyond 1/tolerance for a certificate of infeasibility.
-        centred = problem.identity().sum() / (start.slack[zero:] @ start.z[zero:])
+        centred = float(problem.identity().sum() / (start.slack[zero:] @ start.z[zero:]))
         room = 0.3 * min(1.0, float(np.linalg.norm(problem.offset))) / tolerance
-        unit = min(centred, max(room / max(abs(problem.cost @ start.x), 1e-12), 1.0))
+        unit = min(centred, max(room / max(abs(float(problem.cost @ start.x)), 1e-12), 1.0))
         starts["primalstart"] = {"x": matrix(start.x), "s": matrix(start.slack[zero:])}
         starts["dualstart"] = {
             "y": matrix(unit * start.z[:zero]),

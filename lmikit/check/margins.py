@@ -40,7 +40,8 @@ def check_point(binding: Binding, point: Mapping[str, Array]) -> CheckedPoint:
     point = _with_quotients(binding, point)
     evaluate = evaluator_at(FLOATS, binding, point)
     longest_sum = max([1, *(max(value.shape) for value in evaluate.values.values())])
-    matrices, doubtful, violation = {}, [], 0.0
+    matrices: dict[str, Array] = {}
+    doubtful, violation = [], 0.0
     for name, constraint in binding.statement.named_constraints.items():
         try:
             value, magnitude = evaluate(constraint.matrix.node)

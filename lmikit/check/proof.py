@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from lmikit.algebra.evaluate import Arithmetic, Evaluator, SingularError
-from lmikit.algebra.expression import Equality, Hyperbolic, Inequality
+from lmikit.algebra.expression import EntrywiseBound, Equality, Hyperbolic, Inequality
 from lmikit.arrays import Array
 from lmikit.compile.binding import Binding
 
@@ -60,6 +60,8 @@ def unproved(binding: Binding, point: Mapping[str, Array], names: Iterable[str])
             return (is_definite if constraint.strict else is_semidefinite)(
                 value + value.transpose()
             )
+        if not isinstance(constraint, EntrywiseBound):
+            return False  # no point proves a quantified constraint
         return all(entry > 0 if constraint.strict else entry >= 0 for entry in value.entries())
 
     return [name for name in names if not holds(name)]

@@ -9,7 +9,6 @@ from lmikit.algebra.expression import Inequality
 from lmikit.algebra.inference import as_value, require_names
 from lmikit.algebra.symmetry import require_symmetric_values
 from lmikit.arrays import Array
-from lmikit.compile.linearity import affine_trees
 from lmikit.errors import AsymmetryError, ModelError, ShapeError
 from lmikit.statement import Statement
 
@@ -41,7 +40,6 @@ class Binding:
 
 
 def bind(statement: Statement, given: Mapping[str, Any]) -> Binding:
-    affine_trees(statement)
     for name in given:
         if name in statement.variables:
             raise ModelError(

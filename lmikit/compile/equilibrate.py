@@ -6,7 +6,7 @@ while tiny ones, which may be rounding dust, pull up only gently.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -150,9 +150,9 @@ def _balanced(coefficients: _Coefficients, count: int) -> Array:
         descent = -(transposed @ (emphasis * residual))
         step: Array
         if dense:
-            normal = np.bincount(pairs, (pair_signs * emphasis).ravel(), count * count).reshape(
-                count, count
-            )
+            normal: Any = np.bincount(
+                pairs, (pair_signs * emphasis).ravel(), count * count
+            ).reshape(count, count)
             normal.flat[:: count + 1] += 1e-10 * (normal.diagonal() + 1)
             step = linalg.lapack.dposv(normal.T, descent, overwrite_a=True)[1]
             return step

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, sparse
 
-from lmikit.arrays import Array, Indices
+from lmikit.arrays import Indices
 from lmikit.compile.conic import ConicProblem
 from lmikit.compile.gram import Gram
-from lmikit.compile.view import View
+from lmikit.compile.view import View, padding
 
 
 def with_independent_equalities(problem: ConicProblem) -> View:
@@ -24,18 +24,13 @@ def with_independent_equalities(problem: ConicProblem) -> View:
     independent = np.sort(order[: np.count_nonzero(abs(triangle.diagonal()) > 1e-13)])
     kept = np.concatenate([independent, np.arange(count, len(problem.offset))])
 
-    def padded(z: Array) -> Array:
-        full = np.zeros(len(problem.offset))
-        full[kept] = z
-        return full
-
     reduced = replace(
         problem,
         offset=problem.offset[kept],
         linear=problem.linear[kept],
         equalities=len(independent),
     )
-    return View(reduced, dual=padded)
+    return View(reduced, dual=padding(kept, len(problem.offset)))
 
 
 def with_independent_variables(problem: ConicProblem) -> View:

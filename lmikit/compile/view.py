@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from lmikit.arrays import Array
+import numpy as np
+
+from lmikit.arrays import Array, Indices
 from lmikit.compile.conic import ConicProblem
 
 
@@ -30,3 +32,14 @@ class View:
             lambda z: self.dual(inner.dual(z)),
             self.cost_unit * inner.cost_unit,
         )
+
+
+def padding(kept: Indices, length: int) -> Callable[[Array], Array]:
+    """The way back for duals when only the rows `kept` remain: the others get zeros."""
+
+    def padded(z: Array) -> Array:
+        full = np.zeros(length)
+        full[kept] = z
+        return full
+
+    return padded

@@ -12,6 +12,7 @@ from lmikit.check.infeasibility import (
     looks_interior,
 )
 from lmikit.compile.conic import ConicProblem
+from lmikit.compile.core import core_of
 from lmikit.compile.recentre import recentred
 from lmikit.compile.strictness import homogenized, margin_problem
 from lmikit.compile.view import View
@@ -48,7 +49,7 @@ def decide(
     view, singular_certificate = View(homogeneous), None
     everywhere = np.ones_like(homogeneous.strict)
     shifts = [everywhere] if homogeneous.strict.all() else [everywhere, homogeneous.strict]
-    for _ in range(_ROUNDS):
+    for attempt in range(_ROUNDS):
         slack, had_certificate = None, singular_certificate is not None
         for shifted in shifts:
             margin = margin_problem(view.problem, shifted)
@@ -90,6 +91,8 @@ def decide(
         # one counts only after a look at that set through a magnifying glass.
         if had_certificate and singular_certificate is not None:
             return _infeasible(singular_certificate)
+        if not attempt and (of_core := _core_certificate(homogeneous, run)) is not None:
+            return _infeasible(of_core)
         if slack is None or not (size := abs(slack[view.problem.equalities :]).max()) > 0:
             break
         view = view.then(recentred(view.problem, slack / size, _SLACK_FLOOR))
@@ -99,6 +102,18 @@ def decide(
         Status.INCONCLUSIVE,
         f"neither a point nor a certificate of infeasibility passed the check (the solver said: {run.last_detail})",
     )
+
+
+def _core_certificate(homogeneous: ConicProblem, run: Runner) -> Array | None:
+    if (core := core_of(homogeneous)) is None:
+        return None
+
+    def witness(x: Array) -> Array | None:  # it only ends the search, so it needs no real check
+        return x if core.problem.lowest(core.problem.apply(x)).min() > 0 else None
+
+    run.note("looking at the rows that no variable can mend by growing")
+    z = decide(core.problem, witness, run).z
+    return None if z is None else core.dual(z)
 
 
 def _infeasible(z: Array) -> Outcome:

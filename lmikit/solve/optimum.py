@@ -83,7 +83,7 @@ class _Search:
     def _between(self, best: Array, inner: Array, share: float) -> Array:
         """A point towards `inner` whose cost exceeds the best by about `share` of it."""
         cost = self._problem.cost
-        excess, size = cost @ (inner - best), max(abs(cost @ best), _ZERO_LEVEL)
+        excess, size = float(cost @ (inner - best)), max(abs(float(cost @ best)), _ZERO_LEVEL)
         point: Array = best + min(0.5, share * size / max(excess, 1e-300)) * (inner - best)
         return point
 

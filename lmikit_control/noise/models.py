@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from math import isfinite
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -166,7 +167,7 @@ class Hankel(NoiseModel):
         signal = np.sum(
             [p.sample(rng, length) for p in self.bound.parts(np.eye(channels), length)], axis=0
         )
-        return np.sum([E @ signal[:, shift : shift + T] for shift, E in enumerate(places)], axis=0)
+        return reduce(add, (E @ signal[:, shift : shift + T] for shift, E in enumerate(places)))
 
     def _scaled(self, factor: float) -> NoiseModel:
         return replace(self, bound=self.bound.scaled(factor))
@@ -257,7 +258,7 @@ class Sum(NoiseModel):
         return [part for model in self.models for part in model.parts(layout)]
 
     def _sample(self, layout: Layout, rng: np.random.Generator) -> Array:
-        return np.sum([model._sample(layout, rng) for model in self.models], axis=0)
+        return reduce(add, (model._sample(layout, rng) for model in self.models))
 
     def _scaled(self, factor: float) -> NoiseModel:
         return Sum(tuple(model.scaled(factor) for model in self.models))

@@ -87,7 +87,7 @@ class SingleQmi(Part):
         return False
 
     def _bound(self) -> lk.Expr:
-        return self.E @ lk.constant(self.theta) @ self.E.T
+        return lk.constant(self.E) @ self.theta @ self.E.T
 
 
 def chunks(data: Data) -> Iterator[slice]:
@@ -111,7 +111,7 @@ class Energy(SingleQmi):
             yield stack if self.weights is None else stack * np.sqrt(self.weights[columns])
 
     def N(self, X: Array) -> lk.Expr:
-        left = lk.constant(X) if self.weights is None else X @ lk.diag(self.weights)
+        left = lk.constant(X) if self.weights is None else lk.constant(X) @ lk.diag(self.weights)
         return self._bound() - left @ X.T
 
     def sample(self, rng: np.random.Generator, T: int) -> Array:
@@ -138,7 +138,7 @@ class Covariance(SingleQmi):
 
     def N(self, X: Array) -> lk.Expr:
         total = lk.constant(X) @ np.ones((X.shape[1], 1))
-        return self._bound() - lk.constant(X) @ X.T + total @ total.T / X.shape[1]
+        return self._bound() - lk.constant(X) @ X.T + total @ total.T / int(X.shape[1])
 
     def triples(self, T: int) -> list[Triple]:
         return [(self.E, block_diagonal(self.theta, 1 / T - np.eye(T)), np.eye(T))]
@@ -153,7 +153,7 @@ class CrossCovariance(SingleQmi):
     @property
     def definite(self) -> bool:
         rows, T = self.instruments.shape
-        return rows >= T and np.linalg.matrix_rank(self.instruments) == T
+        return bool(rows >= T and np.linalg.matrix_rank(self.instruments) == T)
 
     def weighted(self, data: Data) -> Iterator[Array]:
         yield np.sum([data.stacked(c) @ self.instruments[:, c].T for c in chunks(data)], axis=0)
@@ -188,7 +188,7 @@ class Dense(SingleQmi):
 
     def N(self, X: Array) -> lk.Expr:
         frame = np.hstack([self.E, X])
-        return frame @ lk.constant(self.region.N) @ frame.T
+        return lk.constant(frame) @ self.region.N @ frame.T
 
     def sample(self, rng: np.random.Generator, T: int) -> Array:
         if not self.definite:

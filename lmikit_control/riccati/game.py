@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmikit import Array
+from lmikit_control.sets.regression import triangular_factor
 
 _DOUBLINGS = 48
 
@@ -42,9 +43,7 @@ def solve_game(
     `refine` solves it once more, in coordinates in which X is nearly the identity.
     """
     n, m = len(plant), plant.shape[1] - len(plant)
-    triangle = np.linalg.qr(np.concatenate([cost[:, n:], cost[:, :n]], axis=1), mode="r") * (
-        1 + slack
-    )
+    triangle = triangular_factor(np.concatenate([cost[:, n:], cost[:, :n]], axis=1)) * (1 + slack)
     try:
         inverse = np.linalg.inv(triangle)
         T = triangle[m:, m:]

@@ -73,14 +73,16 @@ def formulate(
         }
         eliminated = elimination.over_structure(template, relaxation, bool(free.size))
     values.update({CENTRE: embedding @ centre + shift, RIGHT: right, FREE: free})
-    problem = bind_with(eliminated.template, template, values, parameters)
+    problem = eliminated.template.bind(
+        **arguments_for(eliminated.template, template, values, parameters)
+    )
     return Formulation(template, parameters, assessment, eliminated, problem, relaxation)
 
 
-def bind_with(
+def arguments_for(
     derived: lk.Template, template: lk.Template, own: dict[str, Any], parameters: dict[str, Any]
-) -> lk.Problem:
-    """Bind a template derived from `template`, with errors in the theorem's own terms."""
+) -> dict[str, Any]:
+    """What to bind to a template derived from `template`, with errors in the theorem's own terms."""
     unknowns = [unknown.name for unknown in elimination.quantified(template)[0].unknowns]
     needed = [name for name in template.parameters if name not in unknowns]
     sizes = template.signature.dims
@@ -90,10 +92,5 @@ def bind_with(
     A, B = elimination.quantified(template)[0].unknowns
     plant = {str(size): value for size, value in ((A.shape[0], n), (B.shape[1], width - n))}
     values = {name: value for name, value in own.items() if name in derived.parameters}
-    return derived.bind(
-        **{
-            **values,
-            **{k: v for k, v in plant.items() if k in derived.signature.dims},
-            **parameters,
-        }
-    )
+    known_sizes = {name: size for name, size in plant.items() if name in derived.signature.dims}
+    return {**values, **known_sizes, **parameters}

@@ -13,7 +13,7 @@ import lmikit as lk
 from lmikit import Array
 from lmikit_control.robust import elimination
 from lmikit_control.robust.elimination import CENTRE, FRAME, LEFT, RIGHT
-from lmikit_control.robust.formulation import Formulation, bind_with
+from lmikit_control.robust.formulation import Formulation, arguments_for
 from lmikit_control.sets.consistent import ConsistentSet
 
 _MARGIN = "Sigma_beta"
@@ -57,7 +57,9 @@ def prove(formulation: Formulation, values: Mapping[str, Any]) -> lk.Proof:
         return list(step)
 
     raw = elimination.rebuilt(formulation.template, replace)
-    proof = bind_with(raw, formulation.template, own, formulation.parameters).certify(point)
+    proof = raw.certify(
+        point, **arguments_for(raw, formulation.template, own, formulation.parameters)
+    )
     if not proof:
         if assessment.regression.rank < layout.n + layout.m:
             cause = "the data are rank deficient, and the equalities that confine the gain hold only to rounding"
@@ -90,7 +92,7 @@ def _has_member(N: lk.Expr, systems: ConsistentSet) -> bool:
     if is_member(systems.centre):
         return True
     # A set without interior is missed by any rounded centre, so take the exact one.
-    basis = systems.regression.excited
-    return bool(len(basis)) and is_member(
+    basis = lk.constant(systems.regression.excited)
+    return systems.regression.rank > 0 and is_member(
         -N[:p, p:] @ basis.T @ (basis @ N[p:, p:] @ basis.T).inv() @ basis
     )

@@ -191,7 +191,7 @@ class Printed(Relaxation):
             term = place @ sparse.csr_array(Phi_j) @ place.T
             terms.append((term + term.T) / 2)
             start += len(F)
-        lift = block_diagonal(np.eye(rows), U)
+        lift = lk.constant(block_diagonal(np.eye(rows), U))
         constraints = [
             (lift @ Phi @ lift.T > lk.combination(multipliers, terms)).named(
                 f"outer approximation{suffix}"

@@ -155,11 +155,15 @@ class ConsistentSet:
             return False
         allowance = (self._widened - self._whitened).diagonal()[:p]
         reach = np.sqrt(allowance) / np.where(regression.scales[:p] > 0, regression.scales[:p], 1)
-        return bool(
-            (
-                (reach * regression.condition > 1e-5) & (allowance > 1e-3 * self._radius.diagonal())
-            ).any()
+        matters = allowance > 1e-3 * self._radius.diagonal()
+        if (reach[matters] * regression.condition > 1e-5).any():
+            return True
+        # The allowance is for the largest samples, and hides what much smaller ones may show.
+        data = self.data
+        sizes = abs(data.response[matters]) + abs(regression.fit[matters]) @ abs(
+            np.vstack([data.X, data.U])
         )
+        return any(row.max() > 1e6 * np.quantile(row[row > 0], 0.25) for row in sizes if row.any())
 
     def _rank_is_doubtful(self) -> bool:
         """The last samples of a diverging run drown the first ones, which may be informative."""

@@ -32,6 +32,11 @@ class Regression:
     def excited(self) -> Array:
         return self.whitening[: self.rank]
 
+    @property
+    def rounding_scales(self) -> Array:
+        """The size of the terms that cancel in each row of the residual."""
+        return self.scales[: len(self.fit)] + abs(self.fit) @ self.scales[len(self.fit) :]
+
     def frame(self) -> Array:
         """S with [I A B] = [I Υ] S, where Υ has a column for each row of `whitening`."""
         p = len(self.fit)
@@ -52,16 +57,20 @@ class Regression:
         return (basis / scales).T
 
 
+def triangular_factor(matrix: Array) -> Array:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def regress(chunks: Iterable[Array], layout: Layout) -> Regression:
     """`chunks` are columns of the stacked data [X₊; −X; −U]; each is seen once."""
     p, size = layout.p, layout.rows
     lk.require_memory(
         160.0 * size**2, f"the consistent set of {layout.n} states and {layout.m} inputs"
     )
-    triangle = np.zeros((size, size))
+    triangle: Array = np.zeros((size, size))
     for chunk in chunks:
-        triangle = np.linalg.qr(
-            np.concatenate([triangle, np.concatenate([-chunk[p:], chunk[:p]]).T]), mode="r"
+        triangle = triangular_factor(
+            np.concatenate([triangle, np.concatenate([-chunk[p:], chunk[:p]]).T])
         )
     norms = np.sqrt((triangle * triangle).sum(axis=0))
     k = size - p

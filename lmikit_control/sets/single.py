@@ -47,7 +47,7 @@ def _set_of(data: Data, regression: Regression, spread: Array, exact: bool) -> C
     # The factorization is exact for data that are off by `error` in each row, and
     # (r + δ)(r + δ)ᵀ ⪯ (1 + θ) r rᵀ + (1 + 1/θ) δ δᵀ for every θ > 0.
     unit = 4 * EPS * size**0.5
-    error = unit * (regression.scales[:p] + abs(regression.fit) @ regression.scales[p:])
+    error = unit * regression.rounding_scales
     magnitude = noise.diagonal()[:p] + regression.residual.diagonal()
     ratios = (error / (np.sqrt(magnitude) + error + 1e-300))[error > 0]
     theta = min(1.0, max(1e-9, unit * regression.condition, ratios.min(initial=1.0)))
@@ -67,6 +67,8 @@ def smallest_factor(systems: ConsistentSet, spread: Array) -> float:
 
     if not is_empty(0.0):
         return 0.0
+    if spread.shape[1] + _exact_relations(regression) < p:
+        return inf  # N never has the p nonnegative eigenvalues that a member needs
     reach = np.linalg.norm(whitened_spread(regression, spread), axis=1)
     needed = np.concatenate([np.sqrt(regression.residual.diagonal()), np.ones(len(reach) - p)])
     ratios = needed[(reach > 0) & (needed > 0)] / reach[(reach > 0) & (needed > 0)]
@@ -80,3 +82,13 @@ def smallest_factor(systems: ConsistentSet, spread: Array) -> float:
         middle = np.sqrt(low) * np.sqrt(high)
         low, high = (middle, high) if is_empty(middle) else (low, middle)
     return float(high)
+
+
+def _exact_relations(regression: Regression) -> int:
+    """How many independent combinations of the data's rows are zero, to rounding."""
+    p = len(regression.fit)
+    floor = (
+        (1e-12 * regression.rounding_scales) ** 2 + 1e-12 * regression.residual.diagonal() + 1e-300
+    )
+    values = np.linalg.eigvalsh(regression.residual / np.sqrt(floor) / np.sqrt(floor)[:, None])
+    return len(regression.scales) - p - regression.rank + int(np.count_nonzero(values < 1))

@@ -61,7 +61,7 @@ def disturbance_factor(
         data.response - regression.fit @ regressors,
         regression.excited @ regressors,
     )
-    dust = 1e-13 * (regression.scales[:p] + abs(regression.fit) @ regression.scales[p:])
+    dust = 1e-13 * regression.rounding_scales
     significant = np.linalg.norm(residual, axis=1) > dust
     if (significant & ~touched.any(axis=0)).any():
         return Factor(inf, inf)

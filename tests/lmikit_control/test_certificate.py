@@ -1,0 +1,137 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from oracles import random_plant
+
+import lmikit as lk
+import lmikit_control as lc
+from lmikit_control.certificate import _digest
+
+noise = lc.noise.measurement(rms=0.02)
+data = lc.simulate(random_plant(0, 2, 1), noise.scaled(0.9), 12, seed=1)
+STORED = sorted((Path(__file__).parent / "certificates").glob("*.json"))
+
+
+@pytest.fixture
+def saved(tmp_path):
+    path = tmp_path / "design.json"
+    lc.h2(data, noise, np.eye(2), 0).save(path)
+    return path
+
+
+def edit(path, change, *, fix_checksum):
+    content = json.loads(path.read_text())
+    change(content)
+    if fix_checksum:
+        del content["sha256"]
+        content["sha256"] = _digest(content)
+    path.write_text(json.dumps(content))
+
+
+def scale(*keys, by):
+    def change(content):
+        for key in keys[:-1]:
+            content = content[key]
+        content[keys[-1]] = (by * np.array(content[keys[-1]])).tolist()
+
+    return change
+
+
+def test_a_report_tells_checked_from_proved():
+    design = lc.stabilize(data, noise)
+    assert "checked" in str(design) and "proved" not in str(design)
+    assert design.certify() and "proved" in str(design)
+
+
+def test_verify_returns_the_claim_and_imports_no_solver(saved):
+    design, found = lc.h2(data, noise, np.eye(2), 0), lc.verify(saved)
+    assert found and found.gamma == design.gamma and (found.K == design.K).all()
+    solvers = "{'cvxopt', 'picos', 'clarabel', 'mosek', 'scs', 'qics'}"
+    program = f"import sys, lmikit_control as lc; print(bool(lc.verify(sys.argv[1])), {solvers} & set(sys.modules))"
+    assert (
+        subprocess.check_output([sys.executable, "-c", program, saved], text=True).strip()
+        == "True set()"
+    )
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        scale("values", "K", by=1.05),
+        scale("values", "gamma_squared", by=0.999),
+        scale("values", "alpha", by=-1),
+        scale("noise", "rms", by=1.01),
+        scale("noise", "rms", by=0.01),
+        scale("data", "response", by=1.05),
+        scale("parameters", "C", by=1.01),
+    ],
+)
+def test_the_proof_alone_rejects_a_false_claim(saved, change):
+    edit(saved, change, fix_checksum=True)
+    found = lc.verify(saved)
+    assert not found and found.K is None and "altered" not in found.proof.reason
+
+
+def test_the_checksum_rejects_even_a_harmless_change(saved):
+    edit(saved, scale("values", "K", by=1 + 1e-15), fix_checksum=False)
+    assert "altered" in lc.verify(saved).proof.reason
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda c: c.update(version=2), "version 2"),
+        (lambda c: c.pop("data"), "damaged"),
+        (lambda c: c["values"].update(gamma=0.1), "does not cover"),
+        (lambda c: c["noise"].update(model="__import__"), "unknown noise model"),
+        (lambda c: c["theorem"].update(name="quadratic stabilization"), "unknown name"),
+    ],
+)
+def test_a_damaged_file_gets_an_error(saved, change, words):
+    edit(saved, change, fix_checksum=True)
+    with pytest.raises(lk.LmiError, match=words):
+        lc.verify(saved)
+
+
+def test_a_users_theorem_must_be_supplied_even_under_a_shipped_name(tmp_path):
+    own = lk.Template(
+        "decay rate",
+        lc.theorems.qstab.theorem.constraints,
+        outputs=lc.theorems.qstab.theorem.outputs,
+    )
+    lc.design(own, data, noise).save(tmp_path / "own.json")
+    assert lc.verify(tmp_path / "own.json", own)
+    with pytest.raises(lc.CertificateError, match="not a shipped theorem"):
+        lc.verify(tmp_path / "own.json")
+
+
+def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
+    before = saved.read_bytes()
+    with pytest.raises(lc.CertificateError, match="inconsistent"):
+        lc.stabilize(data, noise.scaled(0.01)).save(saved)
+
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(lk.LmiError, match="No space"):
+        lc.stabilize(data, noise).save(saved)
+    assert saved.read_bytes() == before and list(saved.parent.iterdir()) == [saved]
+
+
+def test_rounded_noise_free_data_have_no_proof():
+    exact = lc.noise.disturbance(energy=0)
+    design = lc.stabilize(lc.simulate(random_plant(0), exact, 12, seed=0), exact)
+    assert design.solved and "only to rounding" in design.certify().reason
+
+
+def test_certificates_of_format_version_1_still_verify():
+    verifications = [lc.verify(path) for path in STORED]
+    assert (
+        all(verifications)
+        and {found.theorem for found in verifications} == lc.theorems.BY_NAME.keys()
+    )
