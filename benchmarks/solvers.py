@@ -32,7 +32,12 @@ def main():
         print("SDPLIB is left out: LMIKIT_REFERENCE_DATA is not set")
     arguments.out.mkdir(parents=True, exist_ok=True)
     with ThreadPoolExecutor(arguments.workers) as executor:
-        results = bench.run(cases, time_limit=arguments.time_limit, path=arguments.out / "runs.jsonl", executor=executor)
+        results = bench.run(
+            cases,
+            time_limit=arguments.time_limit,
+            path=arguments.out / "runs.jsonl",
+            executor=executor,
+        )
     for group in dict.fromkeys(case.group for case in cases):
         print(f"\n{group}\n{results.group(group)}")
     results.to_csv(arguments.out / "runs.csv")

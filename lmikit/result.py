@@ -35,7 +35,7 @@ class Result:
     solve_time: float = 0.0
     """Seconds from there on: all runs, and the checks."""
     gap: float | None = None
-    """The relative distance to the checked dual bound, if the status is `optimal`."""
+    """If `optimal`, the distance to the checked dual bound: relative, or absolute at zero."""
     dual_residual: float | None = None
     """By how much that dual misses its equations, relative to the objective."""
     incumbent: Result | None = None
@@ -62,6 +62,8 @@ class Result:
     def __getitem__(self, key: str | Expr) -> Any:
         checked = self._solution(f"value for {key}")
         statement = checked.binding.statement
+        if not isinstance(key, str | Expr):
+            raise NoSolutionError(f"a result takes a name or an expression, not {key!r}")
         if isinstance(key, str):
             if key in statement.quotients and key in checked.point:
                 return checked.point[key].copy()
@@ -78,6 +80,10 @@ class Result:
         else:
             value = evaluator_at(FLOATS, checked.binding, checked.point)(key.node)[0]
         return float(value[0, 0]) if key.node.is_scalar else value.copy()
+
+    def __contains__(self, name: object) -> bool:
+        statement = None if self._checked is None else self._checked.binding.statement
+        return statement is not None and (name in statement.symbols or name in statement.outputs)
 
     @property
     def values(self) -> dict[str, Any]:

@@ -56,6 +56,9 @@ class Statement(Displayed):
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} is immutable; make a new one")
 
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
     @property
     def constraints(self) -> tuple[Constraint, ...]:
         """The constraints, in the order given."""
@@ -76,15 +79,23 @@ class Statement(Displayed):
         """What is minimized or maximized."""
         return self.minimize if self.maximize is None else self.maximize
 
-    @cached_property
-    def variables(self) -> dict[str, Expr]:
+    @property
+    def variables(self) -> Mapping[str, Expr]:
         """The variables by name."""
-        return {name: Expr(s) for name, s in self.symbols.items() if s.is_variable}
+        return MappingProxyType(self._by_kind[True])
+
+    @property
+    def parameters(self) -> Mapping[str, Expr]:
+        """The parameters by name."""
+        return MappingProxyType(self._by_kind[False])
 
     @cached_property
-    def parameters(self) -> dict[str, Expr]:
-        """The parameters by name."""
-        return {name: Expr(s) for name, s in self.symbols.items() if not s.is_variable}
+    def _by_kind(self) -> dict[bool, dict[str, Expr]]:
+        symbols = self.symbols.items()
+        return {
+            kind: {k: Expr(s) for k, s in symbols if s.is_variable == kind}
+            for kind in (True, False)
+        }
 
     @cached_property
     def roots(self) -> list[n.Node]:

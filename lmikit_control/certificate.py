@@ -14,10 +14,10 @@ from lmikit import Array
 from lmikit_control.data import Data, IOData, StateData
 from lmikit_control.errors import CertificateError
 from lmikit_control.noise.models import NoiseModel
+from lmikit_control.noise.relaxation import Printed
 from lmikit_control.noise.storage import from_record, to_record
 from lmikit_control.robust.formulation import Formulation, formulate
 from lmikit_control.robust.raw_proof import prove
-from lmikit_control.robust.relaxation import Printed
 from lmikit_control.robust.variants import variant_for
 from lmikit_control.sets.assessment import Assessment
 from lmikit_control.theorems import BY_NAME
@@ -44,9 +44,9 @@ class Verification:
 
 def gamma_of(values: dict[str, Any]) -> float | None:
     """γ from a theorem's `gamma`, or from its `gamma_squared`, rounded up."""
-    if "gamma" in values:
+    if np.size(values.get("gamma", [])) == 1:
         return float(np.asarray(values["gamma"]).item())
-    if "gamma_squared" in values:
+    if np.size(values.get("gamma_squared", [])) == 1:
         return float(np.nextafter(np.sqrt(np.asarray(values["gamma_squared"]).item()), np.inf))
     return None
 
@@ -66,6 +66,7 @@ def write_certificate(
         "parameters": _plain(formulation.parameters),
         "noise": to_record(formulation.assessment.noise),
         "reduced": not isinstance(formulation.relaxation, Printed),
+        "floor": None if formulation.floor is None else formulation.floor.tolist(),
         "data": {
             "kind": "state" if isinstance(data, StateData) else "input-output",
             "records": data.layout.records,
@@ -104,10 +105,12 @@ def verify(path: str | PathLike[str], theorem: lk.Template | None = None) -> Ver
         theorem = _theorem(content["theorem"], theorem)
         data, noise = _data(content["data"]), from_record(content["noise"])
         parameters, values = dict(content["parameters"]), dict(content["values"])
+        floor = None if content["floor"] is None else lk.real_array(content["floor"], "floor")
         formulation = formulate(
             variant_for(theorem, parameters),
             Assessment(data, noise),
             parameters,
+            floor,
             printed=not content["reduced"],
         )
         if unexpected := values.keys() - point_names(formulation):

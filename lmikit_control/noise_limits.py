@@ -48,7 +48,7 @@ def noise_range(
         return verdict(factor) == Verdict.INFORMATIVE
 
     start = low * (1 + _TOLERANCE) if low else 1.0
-    if not exact and verdict(start) == Verdict.INCONSISTENT:
+    if low and not exact and verdict(start) == Verdict.INCONSISTENT:
         low, start = _edge(lambda factor: verdict(factor) == Verdict.INCONSISTENT, start)
     trials = [start] if low else [start * 1e-2**k for k in range(8)]
     found = next(filter(informative, trials), None)

@@ -33,7 +33,7 @@ class Design:
     """What was checked; or the cause, and what to change."""
     theorem: lk.Template
     """The template that was asked about."""
-    _formulation: Formulation
+    formulation: Formulation
     result: lk.Result | None = None
     """What the solver or the check returned, if it came to that."""
     method: str | None = None
@@ -54,22 +54,22 @@ class Design:
     @property
     def data(self) -> Data:
         """The data."""
-        return self._formulation.assessment.data
+        return self.formulation.assessment.data
 
     @property
     def noise(self) -> NoiseModel:
         """The noise model."""
-        return self._formulation.assessment.noise
+        return self.formulation.assessment.noise
 
     @property
     def problem(self) -> lk.Problem:
         """The conditioned LMI problem."""
-        return self._formulation.problem
+        return self.formulation.problem
 
     @property
     def consistent_set(self) -> ConsistentSet | None:
         """Σ; for a structured model an ellipsoid around it, the co-design's own if it succeeded."""
-        return self.covered_sets[0] if self.covered_sets else self._formulation.assessment.systems
+        return self.covered_sets[0] if self.covered_sets else self.formulation.assessment.systems
 
     def _solution(self, wanted: object) -> lk.Result:
         if not self.solved or self.result is None:
@@ -79,29 +79,26 @@ class Design:
     def __getitem__(self, key: str | lk.Expr) -> Any:
         return self._solution(f"value for {key}")[key]
 
-    def _has(self, name: str) -> bool:
-        template = self.problem.template
-        return self.solved and (name in template.outputs or name in template.symbols)
+    def __contains__(self, name: object) -> bool:
+        return self.solved and name in self._solution(name)
 
     @cached_property
     def K(self) -> Array | None:
         """The gain of u = K x, or None unless the data are informative."""
-        return np.atleast_2d(self["K"]) if self._has("K") else None
+        return np.atleast_2d(self["K"]) if "K" in self else None
 
     @property
     def gamma(self) -> float | None:
         """The guaranteed performance bound, or None."""
-        return gamma_of(
-            {name: self[name] for name in ("gamma", "gamma_squared") if self._has(name)}
-        )
+        return gamma_of({name: self[name] for name in ("gamma", "gamma_squared") if name in self})
 
     @property
     def Phi(self) -> Array | None:
         """The outer QMI that the co-design found, as a dense matrix; None for a single QMI."""
-        relaxation = self._formulation.relaxation
+        relaxation = self.formulation.relaxation
         if relaxation is None or not self.solved:
             return None
-        return relaxation.Phi(self._formulation.eliminated.relaxed[0], self._solution("Phi"))
+        return relaxation.Phi(self.formulation.eliminated.relaxed[0], self._solution("Phi"))
 
     @property
     def controller(self) -> Controller:
@@ -123,7 +120,7 @@ class Design:
         return control.ss(A + B @ K, given.get("B_w", np.eye(n)), C, given.get("D_w", 0), dt)
 
     def _point(self) -> dict[str, Any]:
-        return {name: self[name] for name in point_names(self._formulation)}
+        return {name: self[name] for name in point_names(self.formulation)}
 
     @cached_property
     def _proof(self) -> lk.Proof:
@@ -131,7 +128,7 @@ class Design:
             return lk.Proof(
                 False, f"the verdict is {self.verdict}, so there is no guarantee to prove"
             )
-        return prove(self._formulation, self._point())
+        return prove(self.formulation, self._point())
 
     def certify(self) -> lk.Proof:
         """Prove the guarantee in exact arithmetic, from the raw data and for the returned K."""
@@ -141,7 +138,7 @@ class Design:
         """Write a certificate for `verify`, atomically. The design must be provable."""
         if not self.certify():
             raise CertificateError(f"no certificate was written: {self.certify().reason}")
-        write_certificate(path, self.theorem, self._formulation, self._point())
+        write_certificate(path, self.theorem, self.formulation, self._point())
 
     def __repr__(self) -> str:
         return f"<Design: {self.theorem.name}, {self.verdict}>"

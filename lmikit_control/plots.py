@@ -52,7 +52,8 @@ def outline(systems: ConsistentSet) -> Array:
     """The boundary of a scalar plant's consistent set: a row of A and a row of B."""
     angles = np.linspace(0, 2 * np.pi, 361)
     circle = np.column_stack([np.cos(angles), np.sin(angles)])
-    return (systems.centre + circle @ systems.F * float(systems.Q[0, 0])).T
+    points: Array = systems.centre + systems.Q[0, 0] * circle @ systems.F
+    return points.T
 
 
 def _band(

@@ -31,9 +31,9 @@ def shortcoming(systems: ConsistentSet) -> str:
 
 def _combination(direction: Array, systems: ConsistentSet) -> str:
     """The channels that carry a direction, each weighed by its size in the data."""
-    data, scales = systems.data, systems.regression.scales[len(systems.centre) :]
+    data, scales = systems.data, systems.regression.units[len(systems.centre) :]
     names = (*data.state_names, *data.input_names)
-    share = abs(direction) * np.where(scales > 0, scales, 1)
+    share = abs(direction) * scales
     leading = np.argsort(-share, kind="stable")
     chosen = [k for k in leading[:_MOST_SHOWN] if share[k] > 0.02 * share.max()]
     text: str = names[chosen[0]]

@@ -27,12 +27,18 @@ def imports(module):
 
 
 def test_there_is_no_import_cycle():
-    order = list(TopologicalSorter({module: imports(module) & FILES.keys() for module in FILES}).static_order())
+    order = list(
+        TopologicalSorter(
+            {module: imports(module) & FILES.keys() for module in FILES}
+        ).static_order()
+    )
     assert len(order) == len(FILES)
 
 
 def test_only_backends_import_solvers():
-    importers = {module for module in FILES if {name.split(".")[0] for name in imports(module)} & SOLVERS}
+    importers = {
+        module for module in FILES if {name.split(".")[0] for name in imports(module)} & SOLVERS
+    }
     assert importers and all(module.startswith("lmikit.backends.") for module in importers)
 
 

@@ -9,7 +9,11 @@ ROOT = Path(__file__).parent.parent
 PAGES = {
     page.name: (page, blocks)
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-    if (blocks := re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S))
+    if (
+        blocks := re.findall(
+            r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S
+        )
+    )
 }
 
 

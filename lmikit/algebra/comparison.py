@@ -1,6 +1,7 @@
 """Whether two expressions or constraints are the same, and where not."""
 
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,8 @@ def same(first: Any, second: Any) -> Comparison:
         kinds = [f"{'strict ' * c.strict}{type(c).__name__}" for c in (first, second)]
         if kinds[0] != kinds[1]:
             differences.append(f"the first is a {kinds[0]}, the second a {kinds[1]}")
+        elif len({tuple(u.node for u in getattr(c, "unknowns", ())) for c in (first, second)}) > 1:
+            differences.append("they are for all values of different unknowns")
         elif isinstance(first, Equality) and same(first.matrix, -second.matrix):
             return Comparison(())
         first, second = first.matrix, second.matrix
@@ -78,10 +81,25 @@ def _vanishes(difference: Polynomial) -> bool:
     if not difference.terms:
         return True
     tree = tree_of(difference)
-    if not any(isinstance(node, n.Constant) for node in n.walk([tree])):
+    kinds = {type(node) for node in n.walk([tree])}
+    if n.Constant not in kinds or n.RootDet in kinds:
         return False
     rng, symbols = np.random.default_rng(0), n.symbols_of(tree)
-    dims = dict.fromkeys(Signature(symbols, [tree]).dims, 3)
-    values = {s.name: FLOATS.constant(random_value(s, dims, rng)) for s in symbols}
-    value, magnitude = Evaluator(FLOATS, values, dims)(tree)
-    return bool((abs(value) <= 1e-13 * magnitude).all())
+    signature = Signature(symbols, [tree])
+    names = sorted(signature.dims)
+    draws = (
+        dict(zip(names, map(int, 3 + rng.permutation(len(names) + 12)), strict=False))
+        for _ in range(200)
+    )
+    trials = list(islice(filter(signature.admits, draws), 2))
+    terms = [tree_of(difference.with_terms([term])) for term in difference.terms.items()]
+    for dims in trials:
+        values = {s.name: FLOATS.constant(random_value(s, dims, rng)) for s in symbols}
+        evaluate = Evaluator(FLOATS, values, dims)
+        (value, magnitude), largest = (
+            evaluate(tree),
+            max(abs(evaluate(term)[0]).max() for term in terms),
+        )
+        if (abs(value) > np.minimum(1e-13 * magnitude, 1e-9 * largest)).any():
+            return False
+    return bool(trials)

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, NoReturn, Self
 
+import numpy as np
+
 from lmikit.algebra import build, printing
 from lmikit.algebra import nodes as n
 from lmikit.algebra.dims import Shape, format_shape
@@ -129,7 +131,7 @@ class Expr(Displayed):
         return Expr(as_node(other)) * _reciprocal(self.node)
 
     def __pow__(self, exponent: int) -> Expr:
-        if not isinstance(exponent, int):
+        if not isinstance(exponent, int | np.integer):
             raise ModelError(f"only whole powers are supported, not {exponent!r}")
         base = build.require_square(self.node if exponent >= 0 else self.inv().node, "a power")
         if base.is_scalar:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lmikit.algebra import build
 from lmikit.algebra import nodes as n
-from lmikit.algebra.expression import EntrywiseBound, Expr, Hyperbolic, as_node
+from lmikit.algebra.expression import EntrywiseBound, Equality, Expr, Hyperbolic, as_node
 from lmikit.arrays import real_array
 from lmikit.errors import ShapeError
 
@@ -96,6 +96,9 @@ class Entrywise:
                 )
             node = build.scale(node, build.literal(np.ones((rows, cols))))
         return EntrywiseBound(self.matrix, Expr(node), relation)
+
+    def __eq__(self, value: Any) -> Equality:  # type: ignore[override]
+        return self.matrix == self._bound(">>", value).right
 
     def __ge__(self, bound: Any) -> EntrywiseBound:
         return self._bound(">>", bound)

@@ -34,6 +34,10 @@ class Signature:
             self._lengths.update((s, node) for s in sizes if isinstance(s, Dim))
         self.dims = frozenset(name for size in self._lengths for name in size.names)
 
+    def admits(self, dims: Mapping[str, int]) -> bool:
+        """Whether every slice fits at these sizes."""
+        return all(resolve(size, dims) >= 0 for size in self._lengths)
+
     def read(self, given: Mapping[str, Any]) -> tuple[dict[str, Array], dict[str, int]]:
         """The symbols' values as matrices, and the sizes that they imply."""
         require_names(given, self.symbols, self.dims)
@@ -52,6 +56,8 @@ def require_names(
     given, needed = list(given), list(needed)
     known = [*needed, *optional]
     for name in given:
+        if not isinstance(name, str):
+            raise ModelError(f"values go by name, as in {{'P': value}}, not by {name!r}")
         if name not in known:
             by_case = [other for other in known if other.lower() == name.lower()]
             close = by_case or get_close_matches(name, known, n=1)

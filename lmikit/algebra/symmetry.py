@@ -39,15 +39,16 @@ def require_symmetric(matrix: n.Node) -> bool:
     ):
         require_symmetric_values(matrix, {}, {})
         return True
-    if not any(_involves(m, n.Constant) for m in skew.terms) and not all(
-        map(_data_decide, skew.terms)
-    ):
+    if not any(map(_is_opaque, skew.terms)) and not all(map(_data_decide, skew.terms)):
         raise AsymmetryError(_explain(form, skew))
     return False
 
 
-def _involves(monomial: Monomial, kind: type[n.Node]) -> bool:
-    return any(isinstance(node, kind) for node in n.walk(f.atom.node for f in monomial.factors))
+def _is_opaque(monomial: Monomial) -> bool:
+    """Whether it has arrays, or blocks whose overlap depends on the sizes; both can cancel unseen."""
+    atoms = [factor.atom.node for factor in monomial.factors]
+    bridged = any(isinstance(atom, n.Identity) for atom in atoms)
+    return bridged or any(isinstance(node, n.Constant | n.Combination) for node in n.walk(atoms))
 
 
 def _data_decide(monomial: Monomial) -> bool:

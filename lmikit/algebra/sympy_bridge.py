@@ -68,10 +68,10 @@ def to_sympy(expression: Any) -> Any:
             case n.Diag():
                 return sp.DiagMatrix(as_matrix(node.arg))
             case n.Slice():
-                top, left = size(node.top), size(node.left)
-                cut = sp.MatrixSlice(
-                    as_matrix(node.arg), (top, top + rows, 1), (left, left + cols, 1)
-                )
+                top, left, whole = size(node.top), size(node.left), node.arg
+                while isinstance(whole, n.Slice):  # SymPy cannot nest slices of symbolic size
+                    top, left, whole = top + size(whole.top), left + size(whole.left), whole.arg
+                cut = sp.MatrixSlice(as_matrix(whole), (top, top + rows, 1), (left, left + cols, 1))
                 return sp.Trace(cut) if node.is_scalar else cut
             case n.Block():
                 return sp.BlockMatrix([[as_matrix(cell) for cell in row] for row in node.cells])

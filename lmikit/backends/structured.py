@@ -55,7 +55,7 @@ def _in_stages(system: NewtonSystem, options: Options) -> Answer:
     Normal equations lose accuracy near the solution. Asked for more than they can give, CVXOPT
     drifts away from its best iterate and returns the last one.
     """
-    problem, budget, start = system.problem, options.max_iterations or 100, None
+    problem, budget, start = system.problem, int(options.max_iterations or 100), None
     if problem.rough_start is not None:
         x, z = problem.rough_start
         start = _Iterate(x, problem.offset + problem.apply(x), z)

@@ -72,6 +72,15 @@ def check_point(binding: Binding, point: Mapping[str, Array]) -> CheckedPoint:
     return CheckedPoint(binding, point, matrices, None, violation)
 
 
+def holds_exactly(checked: CheckedPoint) -> bool:
+    """Whether no constraint needs the tolerance. False also where that is too costly to show."""
+    constraints = checked.binding.statement.named_constraints
+    loose = [name for name, constraint in constraints.items() if not constraint.strict]
+    affordable = all(len(checked.matrices[name]) <= _LARGEST_EXACT_ORDER for name in loose)
+    plausible = checked.violation <= 1e3 * EPS
+    return affordable and plausible and not unproved(checked.binding, checked.point, loose)
+
+
 def _with_quotients(binding: Binding, given: Mapping[str, Array]) -> dict[str, Array]:
     """The point with both K and L for each output K = L @ X.inv(), unless X is singular."""
     point = dict(given)

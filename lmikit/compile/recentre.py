@@ -44,7 +44,7 @@ def recentred(problem: ConicProblem, slack: Array, floor: float) -> View:
     linear = _rows_transformed(problem, scalars, congruences)
     to_x = _variable_map(bases, linear[problem.equalities :])
     linear = linear @ to_x
-    lengths = np.sqrt((linear[: problem.equalities] ** 2).sum(axis=1))
+    lengths: Array = np.sqrt((linear[: problem.equalities] ** 2).sum(axis=1))
     scalars[: problem.equalities] /= np.where(lengths > 0, lengths, 1)
     rescale = np.ones(len(slack))
     rescale[: problem.equalities] = scalars[: problem.equalities]
@@ -89,7 +89,7 @@ def _whitening(slot: Slot, products: list[Product]) -> tuple[Array, Array]:
     pairs = [(p.left, p.right) for p in products if p.slot is slot]
     if slot.symmetric:
         pairs += [(right, left) for left, right in pairs]
-    bases = [np.eye(size) for size in slot.index.shape]
+    bases: list[Array] = [np.eye(size) for size in slot.index.shape]
     for side in (0, 1) * 3:
         other = bases[1 - side]
         stack = np.vstack([np.linalg.norm(pair[1 - side] @ other) * pair[side] for pair in pairs])
@@ -111,7 +111,7 @@ def _variable_map(bases: dict[Slot, tuple[Array, Array]], cone_rows: Any) -> Any
         loose[slot.span] = False
         if slot.symmetric:
             a, b = np.tril_indices(len(first))
-            block = first[a[:, None], a] * first[b[:, None], b]
+            block: Array = first[a[:, None], a] * first[b[:, None], b]
             block += first[a[:, None], b] * first[b[:, None], a] * (a != b)
         else:
             block = np.kron(first, second)

@@ -26,7 +26,7 @@ def with_linear_objective(binding: Binding) -> Binding:
     if isinstance(objective.arg, n.Diag):
         factors = Expr(objective.arg.arg)
     else:
-        # det X ≥ Π Zᵢᵢ for every lower-triangular Z with [X Z; Zᵀ diag Z] ⪰ 0, and equality is reached.
+        # det X is the largest Π Zᵢᵢ over lower-triangular Z with [X Z; Zᵀ diag Z] ⪰ 0.
         rows, cols = (np.append(np.arange(order), k) for k in np.tril_indices(order, -1))
         entries = matrix(f"{prefix} triangle", (len(rows), 1))
         spread = parameter(f"{prefix} rows", (objective.arg.shape[0], len(rows)))
@@ -42,7 +42,7 @@ def with_linear_objective(binding: Binding) -> Binding:
             level.append(mean if first is second else scalar(f"{prefix} {len(extra)}"))
             if first is not second:
                 extra.append(block([[first, level[-1]], [STAR, second]]) >> 0)
-    extra.append(mean <= level[0])
+    extra += [mean <= level[0], level[0] >= 0] if order == 1 else [mean <= level[0]]
     constraints = {
         **statement.named_constraints,
         **{f"{prefix} {k}": c for k, c in enumerate(extra)},

@@ -8,7 +8,8 @@ import numpy as np
 
 from lmikit.algebra import nodes as n
 from lmikit.algebra.evaluate import Evaluator
-from lmikit.algebra.expression import Equality, Hyperbolic, Inequality
+from lmikit.algebra.expression import Constraint, Equality, Hyperbolic, Inequality
+from lmikit.algebra.normal import is_symmetric, normal_form
 from lmikit.arrays import Array, Indices
 from lmikit.compile.affine import AFFINE, AffineMatrix, Entries, Slot
 from lmikit.compile.binding import Binding
@@ -50,10 +51,17 @@ class StandardForm:
         for name, places in self.origins:
             np.add.at(duals[name].reshape(-1), places, z[start : start + len(places)])
             start += len(places)
-        return {
-            k: (d + d.T) / 2 if isinstance(constraints[k], Inequality) else d
-            for k, d in duals.items()
-        }
+        return {k: (d + d.T) / 2 if _is_symmetric(constraints[k]) else d for k, d in duals.items()}
+
+
+def _is_symmetric(constraint: Constraint) -> bool:
+    """Of a symmetric equality, only one triangle reaches the solver."""
+    if (
+        isinstance(constraint, Equality)
+        and constraint.matrix.shape[0] == constraint.matrix.shape[1]
+    ):
+        return is_symmetric(normal_form(constraint.matrix.node))
+    return isinstance(constraint, Inequality)
 
 
 def sizes_of(binding: Binding) -> Sizes:

@@ -8,6 +8,7 @@ from lmikit.algebra.expression import Constraint
 from lmikit.algebra.symbols import scalar
 from lmikit.errors import RuleError
 from lmikit.rules.definiteness import numeric_value
+from lmikit.rules.for_all import ForAll
 from lmikit.rules.step import FreshNames, Step, like, premise_form
 
 
@@ -37,5 +38,6 @@ def s_procedure(goal: Constraint, *given: Constraint, taken: Iterable[str] = ())
     elif equivalent and not goal.strict:
         conditions = ["some x meets the constraint strictly"]
     constraints = (like(goal, matrix), *(multiplier >= 0 for multiplier in multipliers))
-    equivalent = equivalent and not given[0].strict
+    # One multiplier for all values of an unknown is a restriction.
+    equivalent = equivalent and not given[0].strict and not isinstance(goal, ForAll)
     return Step("S-procedure", constraints, equivalent, tuple(conditions), multipliers)

@@ -1,6 +1,6 @@
 """The Schur complement: [R F; Fᵀ W] ≻ 0 if and only if W ≻ 0 and R − F W⁻¹ Fᵀ ≻ 0."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from lmikit.algebra import build
@@ -65,7 +65,10 @@ def schur_eliminate(premise: Constraint, blocks: int | Sequence[int] = -1) -> St
     The step is an equivalence; for a non-strict inequality, given that the removed block is ≻ 0.
     """
     form = premise_form(premise, "schur_eliminate")
-    count, chosen = len(form.rows) - 1, [blocks] if isinstance(blocks, int) else list(blocks)
+    count, chosen = (
+        len(form.rows) - 1,
+        list(map(int, blocks)) if isinstance(blocks, Iterable) else [int(blocks)],
+    )
     removed = sorted({k % count for k in chosen})
     kept = [k for k in range(count) if k not in removed]
     if not removed or not kept or not all(-count <= k < count for k in chosen):

@@ -10,6 +10,7 @@ from lmikit.algebra.printing import one_line
 from lmikit.algebra.rebuild import product_of, scaled, term_of, tree_of
 from lmikit.errors import RuleError
 from lmikit.rules.definiteness import invertibility_conditions
+from lmikit.rules.for_all import ForAll
 from lmikit.rules.step import Step, like
 
 
@@ -24,11 +25,16 @@ def change_variables(
     """
     constraints = [premises] if isinstance(premises, Constraint) else list(premises)
     present = {v for constraint in constraints for v in constraint.matrix.variables}
+    unknowns = {u for c in constraints if isinstance(c, ForAll) for u in c.unknowns}
     inverse: dict[Expr, Expr] = {}
     conditions: list[str] = []
     for new, definition in definitions.items():
         if not (isinstance(new.node, n.Symbol) and new.node.is_variable) or new in present:
             raise RuleError(f"{new!r} must be a new variable that the constraints do not use yet")
+        if unknowns & {*definition.parameters}:
+            raise RuleError(
+                f"{new.name} must be one value for all unknowns, so its definition cannot hold one"
+            )
         if new.shape != definition.shape:
             raise RuleError(f"{new!r} cannot stand for {definition!r}: the shapes differ")
         old, value, assumed = _solved(new, definition.expand(inverse), present - inverse.keys())

@@ -1,6 +1,7 @@
 """From a bound statement to a result: compile, try the backends in turn, report."""
 
 from dataclasses import replace
+from functools import partial
 from time import monotonic
 
 import numpy as np
@@ -9,7 +10,7 @@ from lmikit.arrays import Array
 from lmikit.backends.protocol import Backend, Options
 from lmikit.backends.selection import backends_for
 from lmikit.backends.threads import blas_threads_for
-from lmikit.check.margins import CheckedPoint, check_point
+from lmikit.check.margins import CheckedPoint, check_point, holds_exactly
 from lmikit.compile.binding import Binding
 from lmikit.compile.equilibrate import equilibrated
 from lmikit.compile.rank import with_independent_equalities
@@ -38,16 +39,20 @@ def solve(binding: Binding, solver: str | Backend, options: Options) -> Result:
         compile_time = monotonic() - started
         accepted: dict[bytes, CheckedPoint] = {}
 
-        def accept(x: Array) -> bool:
+        def accept(x: Array, exactly: bool) -> bool:
             point = form.point(view.primal(x))
             checked = check_point(linear, point)
+            if exactly and not checked.failure and not holds_exactly(checked):
+                return False
             if linear is not binding and not checked.failure:
                 checked = check_point(binding, {k: point[k] for k in binding.statement.variables})
             if not checked.failure:
                 accepted[x.tobytes()] = checked
             return not checked.failure
 
-        search = find_optimum if view.problem.cost.any() else find_point
+        search = (
+            partial(find_optimum, unit=view.cost_unit) if view.problem.cost.any() else find_point
+        )
         deadline = None if options.time_limit is None else started + options.time_limit
         runs: list[Runner] = []
         outcomes: list[Outcome] = []

@@ -33,7 +33,7 @@ def find_point(problem: ConicProblem, accept: Accept, run: Runner) -> Outcome:
         if x[-1] > 0:
             for point in repairs(problem, view.primal(x)):
                 clear = clear_of_tolerance(view.problem, np.append(point, 1.0))
-                if clear and nearly_inside(problem, point) and accept(point):
+                if nearly_inside(problem, point) and accept(point, not clear):
                     return point
         return None
 

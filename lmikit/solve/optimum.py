@@ -19,13 +19,13 @@ from lmikit.status import Status
 
 # `optimal` means within this fraction of the infimum.
 GAP_TOLERANCE = 1e-5
-# An optimum of zero has no relative accuracy: below this, after scaling, values count as equal.
-_ZERO_LEVEL = 1e-3
+_ZERO_LEVEL, _ZERO_IN_USERS_UNITS = 1e-9, 1e-7
 _ROUNDS = 4
 
 
-def find_optimum(problem: ConicProblem, accept: Accept, run: Runner) -> Outcome:
-    return _Search(problem, accept, run).outcome()
+def find_optimum(problem: ConicProblem, accept: Accept, run: Runner, unit: float) -> Outcome:
+    """`unit` is what a cost of 1 is in the user's objective."""
+    return _Search(problem, accept, run, unit).outcome()
 
 
 class _Bound(NamedTuple):
@@ -35,7 +35,8 @@ class _Bound(NamedTuple):
 
 
 class _Search:
-    def __init__(self, problem: ConicProblem, accept: Accept, run: Runner) -> None:
+    def __init__(self, problem: ConicProblem, accept: Accept, run: Runner, unit: float) -> None:
+        self._unit = unit
         self._problem, self._accept, self._run = problem, accept, run
         self._homogeneous = homogenized(problem).problem
         self._feasibility: Outcome | None = None
@@ -56,7 +57,7 @@ class _Search:
                 if answer.z is not None:
                     self._record_bound(view, answer.x, answer.z)
                 self._consider(x)
-            if verdict := self._optimal():
+            if verdict := self._optimal(attempt):
                 return verdict
             inner = self._interior()
             if inner.x is None and self._best is None:
@@ -83,7 +84,10 @@ class _Search:
     def _between(self, best: Array, inner: Array, share: float) -> Array:
         """A point towards `inner` whose cost exceeds the best by about `share` of it."""
         cost = self._problem.cost
-        excess, size = float(cost @ (inner - best)), max(abs(float(cost @ best)), _ZERO_LEVEL)
+        excess, size = (
+            float(cost @ (inner - best)),
+            max(abs(float(cost @ best)), 1e-3 * _ZERO_LEVEL),
+        )
         point: Array = best + min(0.5, share * size / max(excess, 1e-300)) * (inner - best)
         return point
 
@@ -102,15 +106,27 @@ class _Search:
             self._run.note(f"lower bound {lower:.9g}, dual residual {bound.residual:.2g}")
             self._bounds.append(_Bound(float(lower), z, bound.residual))
 
-    def _optimal(self) -> Outcome | None:
-        if self._best is None or not self._bounds:
+    def _optimal(self, attempt: int) -> Outcome | None:
+        if self._best is None:
             return None
         value = float(self._problem.cost @ self._best)
         for bound in reversed(self._bounds):
-            gap = abs(value - bound.lower) / max(abs(value), _ZERO_LEVEL)
-            if gap <= GAP_TOLERANCE:
-                reason = "the constraints and a dual bound were checked at the returned point"
+            width, reason = (
+                abs(value - bound.lower),
+                "the constraints and a dual bound were checked",
+            )
+            if width <= GAP_TOLERANCE * abs(value):
+                gap = width / abs(value) if width else 0.0
                 return Outcome(Status.OPTIMAL, reason, self._best, bound.z, gap, bound.residual)
+            # Zero has no relative accuracy. One loose constraint can set the scale, so a first
+            # look is not enough to call a value zero, and the user's units have a say too.
+            size = max(abs(value), abs(bound.lower))
+            level = _ZERO_LEVEL if attempt else _ZERO_LEVEL * 1e-6
+            if size <= 10 * width and size <= level and size * self._unit <= _ZERO_IN_USERS_UNITS:
+                reason += "; the optimum is zero, so the gap is absolute"
+                return Outcome(
+                    Status.OPTIMAL, reason, self._best, bound.z, width * self._unit, bound.residual
+                )
         return None
 
     def _interior(self) -> Outcome:
@@ -130,7 +146,7 @@ class _Search:
             self._keep(point)
 
     def _admits(self, x: Array) -> bool:
-        return nearly_inside(self._problem, x) and self._accept(x)
+        return nearly_inside(self._problem, x) and self._accept(x, False)
 
     def _candidates(self, x: Array) -> Iterator[Array]:
         """Points near `x`, which lies on the boundary and may be just outside."""

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from lmikit.arrays import Array
 from lmikit.status import Status
 
-# Whether a point meets the user's own constraints.
-Accept = Callable[[Array], bool]
+# Whether a point meets the user's own constraints; given True, with no tolerance at all.
+Accept = Callable[[Array, bool], bool]
 
 
 @dataclass(frozen=True)

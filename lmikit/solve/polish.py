@@ -82,7 +82,10 @@ def clear_of_tolerance(homogeneous: ConicProblem, x: Array) -> bool:
     value = homogeneous.apply(x)
     lowest, dust = homogeneous.lowest(value), EPS * abs(x).max()
     loose = lowest[~homogeneous.strict].min(initial=np.inf)
-    if not homogeneous.equalities and loose > 100 * dust:
-        return True
-    miss = max(abs(value[: homogeneous.equalities]).max(initial=0.0), -loose, 0.0) + dust
-    return bool(lowest[homogeneous.strict].min() > 1e3 * miss)
+    needed = 0.0
+    if homogeneous.equalities:
+        needed = 1e3 * (abs(value[: homogeneous.equalities]).max() + dust)
+    if loose <= 100 * dust:
+        # Near a Jordan block, a miss of δ² can buy a margin of δ.
+        needed = max(needed, 100 * np.sqrt((max(-loose, 0.0) + dust) * abs(x).max()))
+    return bool(not needed or lowest[homogeneous.strict].min() > needed)

@@ -167,7 +167,8 @@ class Hankel(NoiseModel):
         signal = np.sum(
             [p.sample(rng, length) for p in self.bound.parts(np.eye(channels), length)], axis=0
         )
-        return reduce(add, (E @ signal[:, shift : shift + T] for shift, E in enumerate(places)))
+        copies: list[Array] = [E @ signal[:, shift : shift + T] for shift, E in enumerate(places)]
+        return reduce(add, copies)
 
     def _scaled(self, factor: float) -> NoiseModel:
         return replace(self, bound=self.bound.scaled(factor))

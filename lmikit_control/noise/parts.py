@@ -77,6 +77,10 @@ class SingleQmi(Part):
         """(𝐗 − E Δ̂c) R, some columns at a time."""
         raise NotImplementedError
 
+    def cancelled(self, data: Data) -> Array | None:
+        """A bound on each row's norm had nothing cancelled in `weighted`; rounding scales with it."""
+        return None
+
     def N(self, X: Array) -> lk.Expr:
         """[E 𝐗] Φ̂ [E 𝐗]ᵀ, left unevaluated so that a proof can do it exactly."""
         raise NotImplementedError
@@ -93,6 +97,10 @@ class SingleQmi(Part):
 def chunks(data: Data) -> Iterator[slice]:
     step = max(8 * data.layout.rows, _CHUNK_ENTRIES // data.layout.rows)
     return (slice(start, start + step) for start in range(0, data.T, step))
+
+
+def _row_norms(data: Data) -> Array:
+    return np.concatenate([np.linalg.norm(M, axis=1) for M in (data.response, data.X, data.U)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +144,9 @@ class Covariance(SingleQmi):
         )
         return (data.stacked(columns) - mean for columns in chunks(data))
 
+    def cancelled(self, data: Data) -> Array:
+        return _row_norms(data)
+
     def N(self, X: Array) -> lk.Expr:
         total = lk.constant(X) @ np.ones((X.shape[1], 1))
         return self._bound() - lk.constant(X) @ X.T + total @ total.T / int(X.shape[1])
@@ -157,6 +168,9 @@ class CrossCovariance(SingleQmi):
 
     def weighted(self, data: Data) -> Iterator[Array]:
         yield np.sum([data.stacked(c) @ self.instruments[:, c].T for c in chunks(data)], axis=0)
+
+    def cancelled(self, data: Data) -> Array:
+        return _row_norms(data) * float(np.linalg.norm(self.instruments, 2))
 
     def N(self, X: Array) -> lk.Expr:
         product = lk.constant(X) @ self.instruments.T
@@ -185,6 +199,11 @@ class Dense(SingleQmi):
 
     def weighted(self, data: Data) -> Iterator[Array]:
         yield (data.stacked() - self.E @ self.region.centre.T) @ self.region.factors[1]
+
+    def cancelled(self, data: Data) -> Array:
+        terms = abs(data.stacked()) + abs(self.E @ self.region.centre.T)
+        norms: Array = np.linalg.norm(terms @ abs(self.region.factors[1]), axis=1)
+        return norms
 
     def N(self, X: Array) -> lk.Expr:
         frame = np.hstack([self.E, X])

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import lmikit as lk
-from lmikit_control.robust.relaxation import Relaxation, Relaxed
+from lmikit_control.noise.relaxation import Relaxation, Relaxed
 
 # [𝐀 𝐁] = CENTRE + LEFT Υ RIGHT, plus anything along the columns of FREE; FRAME acts on the data.
 CENTRE, LEFT, RIGHT, FREE, FRAME = "Sigma_c", "Sigma_Q", "Sigma_F", "Sigma_V", "Sigma_S"
@@ -105,13 +105,18 @@ def over_ellipsoid(template: lk.Template, unbounded: bool) -> Eliminated:
     return Eliminated(eliminated, equivalent, tuple(step.multipliers for step in steps))
 
 
+def suffix(position: int) -> str:
+    """What sets the multipliers of one quantified constraint apart from those of another."""
+    return f" {position + 1}" if position else ""
+
+
 @lru_cache(maxsize=16)
 def over_structure(template: lk.Template, relaxation: Relaxation, unbounded: bool) -> Eliminated:
     """The co-design (`thm:alpha_scale`): the outer QMI is found together with the controller."""
     frame, relaxed = lk.parameter(FRAME, (_responses + _excited, relaxation.rows)), []
 
     def replace(robust: lk.ForAll, position: int) -> list[lk.Constraint]:
-        relaxed.append(relaxation.symbolic(frame, f" {position + 1}" if position else ""))
+        relaxed.append(relaxation.symbolic(frame, suffix(position)))
         step = lk.lossy_s_lemma(in_coordinates(robust), [relaxed[-1].N])
         return [
             *step,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +10,12 @@ import numpy as np
 
 import lmikit as lk
 from lmikit import Array
+from lmikit_control.noise.relaxation import Relaxation, relaxation_of
 from lmikit_control.robust import elimination
 from lmikit_control.robust.elimination import CENTRE, FRAME, FREE, LEFT, RIGHT, Eliminated
-from lmikit_control.robust.relaxation import Relaxation, relaxation_of
 from lmikit_control.sets.assessment import Assessment
 from lmikit_control.sets.consistent import ConsistentSet
-from lmikit_control.sets.single import whitened_spread
+from lmikit_control.sets.structured import reaches_unexcited, with_floor
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +25,10 @@ class Formulation:
     assessment: Assessment
     eliminated: Eliminated
     problem: lk.Problem
-    relaxation: Relaxation | None = None
+    relaxation: Relaxation | None
+    floor: Array | None
 
-    def covered_sets(self, result: lk.Result) -> tuple[ConsistentSet, ...]:
+    def covered_sets(self, value_of: Callable[[lk.Expr], Array]) -> tuple[ConsistentSet, ...]:
         """Sets whose intersection contains Σ, and on which a solution's guarantee holds."""
         assessment, sets = self.assessment, []
         if self.relaxation is None:
@@ -34,7 +36,7 @@ class Formulation:
             return (assessment.systems,)
         size = assessment.data.layout.rows
         for relaxed in self.eliminated.relaxed:
-            N, found = np.zeros((size, size)), result[relaxed.N]
+            N, found = np.zeros((size, size)), value_of(relaxed.N)
             N[: len(found), : len(found)] = (found + found.T) / 2
             widened = N + np.diag(1e-9 * abs(N.diagonal()))
             sets.append(
@@ -47,6 +49,7 @@ def formulate(
     template: lk.Template,
     assessment: Assessment,
     parameters: dict[str, Any],
+    floor: Array | None,
     *,
     printed: bool = False,
 ) -> Formulation:
@@ -61,11 +64,13 @@ def formulate(
         eliminated = elimination.over_ellipsoid(template, bool(free.size))
     else:
         regression = assessment.regression
-        relaxation = relaxation_of(assessment.parts, layout.rows, layout.T, printed=printed)
+        relaxation = relaxation_of(
+            with_floor(assessment.parts, floor), layout.rows, layout.T, printed=printed
+        )
         centre, right, free = regression.fit, regression.excited, regression.unexcited()
         end = layout.p + regression.rank
-        if any(whitened_spread(regression, part.spread)[end:].any() for part in assessment.parts):
-            free = np.eye(len(free))  # noise where there is no signal leaves every direction open
+        if reaches_unexcited(assessment.parts, regression):
+            free = np.eye(len(free))
         values = {
             LEFT: embedding,
             FRAME: regression.frame()[:end],
@@ -76,7 +81,7 @@ def formulate(
     problem = eliminated.template.bind(
         **arguments_for(eliminated.template, template, values, parameters)
     )
-    return Formulation(template, parameters, assessment, eliminated, problem, relaxation)
+    return Formulation(template, parameters, assessment, eliminated, problem, relaxation, floor)
 
 
 def arguments_for(

@@ -20,7 +20,7 @@ _MARGIN = "Sigma_beta"
 
 
 def prove(formulation: Formulation, values: Mapping[str, Any]) -> lk.Proof:
-    """`values` are those of the variables of `formulation.problem`, with K for L where it has one."""
+    """`values` are those of the variables of `formulation.problem`, with K in place of L."""
     assessment, relaxation = formulation.assessment, formulation.relaxation
     data, layout = assessment.data, assessment.data.layout
     lk.require_memory(400.0 * layout.rows * layout.T, f"an exact proof on {layout.T} samples")
@@ -34,6 +34,7 @@ def prove(formulation: Formulation, values: Mapping[str, Any]) -> lk.Proof:
     # Any positive margin makes the inequality strict, while it may stay singular where N is.
     own[_MARGIN] = 2.0**-600
     point, taken = dict(values), list(formulation.problem.template.symbols)
+    raw_sets = [] if assessment.qmi is None else [assessment.qmi.N(data.stacked())]
     if relaxation is not None:
         own.update(relaxation.values(data))
 
@@ -43,12 +44,12 @@ def prove(formulation: Formulation, values: Mapping[str, Any]) -> lk.Proof:
         margin = lk.parameter(_MARGIN) * lk.I if robust.strict else 0
         weak = lk.for_all((moved.matrix >> margin).named(robust.name), moved.unknowns)
         if relaxation is not None:
-            relaxed = relaxation.symbolic(frame, f" {position + 1}" if position else "")
+            relaxed = relaxation.symbolic(frame, elimination.suffix(position))
+            raw_sets.append(
+                relaxation.symbolic(lk.eye(layout.rows), elimination.suffix(position)).N
+            )
             return [*lk.lossy_s_lemma(weak, [relaxed.N]), *relaxed.constraints]
-        assert assessment.qmi is not None
-        step = lk.lossy_s_lemma(
-            weak, [frame @ assessment.qmi.N(data.stacked()) @ frame.T], taken=taken
-        )
+        step = lk.lossy_s_lemma(weak, [frame @ raw_sets[0] @ frame.T], taken=taken)
         found = formulation.eliminated.multipliers[position]
         for new, old, channel in zip(step.multipliers, found, weak.channels, strict=True):
             alpha = float(np.asarray(point.pop(old.name)).item())
@@ -60,34 +61,32 @@ def prove(formulation: Formulation, values: Mapping[str, Any]) -> lk.Proof:
     proof = raw.certify(
         point, **arguments_for(raw, formulation.template, own, formulation.parameters)
     )
+    if not proof and assessment.regression.rank < layout.n + layout.m:
+        cause = "with rank-deficient data, the equalities that confine K hold only to rounding"
+        return lk.Proof(False, f"{proof.reason}; {cause}", proof.unproved)
     if not proof:
-        if assessment.regression.rank < layout.n + layout.m:
-            cause = "the data are rank deficient, and the equalities that confine the gain hold only to rounding"
-            return lk.Proof(False, f"{proof.reason}: {cause}", proof.unproved)
         return proof
-    if assessment.qmi is None:
-        return lk.Proof(
-            True,
-            "the guarantee holds in exact arithmetic for every system that explains the raw data",
-        )
-    assert assessment.systems is not None
-    if not _has_member(assessment.qmi.N(data.stacked()), assessment.systems):
+    known = {**formulation.problem.dims, **formulation.problem.parameters, **values}
+    sets = formulation.covered_sets(lambda expression: expression.evaluate(**known))
+    if not all(_has_member(N, s, {**known, **own}) for N, s in zip(raw_sets, sets, strict=True)):
         return lk.Proof(
             False,
-            "no system explains the data exactly, only to rounding, so the guarantee would be vacuous; state a small positive bound",
+            "no system explains the data exactly, at best only to rounding, so the guarantee "
+            "would be vacuous; state a larger bound",
         )
-    return lk.Proof(
-        True,
-        "the guarantee holds in exact arithmetic on the raw data, and the set that it covers is not empty",
-    )
+    return lk.Proof(True, "the guarantee holds in exact arithmetic, on a set that is not empty")
 
 
-def _has_member(N: lk.Expr, systems: ConsistentSet) -> bool:
+def _has_member(N: lk.Expr, systems: ConsistentSet, known: Mapping[str, Any]) -> bool:
     p = len(systems.centre)
 
     def is_member(system: Array | lk.Expr) -> bool:
         frame = lk.block([[lk.eye(p), system]])
-        return lk.Problem([frame @ N @ frame.T >> 0]).certify({}).proved
+        template = lk.Template("member", [frame @ N @ frame.T >> 0])
+        point, given = (
+            {k: known[k] for k in names} for names in (template.variables, template.parameters)
+        )
+        return template.certify(point, **given).proved
 
     if is_member(systems.centre):
         return True

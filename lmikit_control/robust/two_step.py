@@ -6,7 +6,7 @@ import lmikit as lk
 from lmikit_control.data import Data
 from lmikit_control.errors import NoiseError
 from lmikit_control.noise.models import NoiseModel, Qmi, WeightedEnergy, effective_parts
-from lmikit_control.robust.relaxation import Reduced, relaxation_of
+from lmikit_control.noise.relaxation import Reduced, relaxation_of
 
 
 def outer_approximation(

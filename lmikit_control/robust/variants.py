@@ -3,8 +3,6 @@
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
 import lmikit as lk
 
 
@@ -14,8 +12,9 @@ def variant_for(theorem: lk.Template, parameters: dict[str, Any]) -> lk.Template
         raise lk.ModelError(f"a theorem is an lk.Template, not this {type(theorem).__name__}")
     gain = "K" in parameters and "K" in theorem.quotients
     gamma = "gamma" in parameters and "gamma_squared" in theorem.variables
-    if gamma and not np.all(lk.real_array(parameters["gamma"], "gamma") > 0):
-        raise lk.ModelError(f"gamma must be positive, not {parameters['gamma']}")
+    bounds = lk.real_array(parameters["gamma"] if gamma else 1, "gamma")
+    if not ((bounds > 0) & (bounds < 1e150)).all():
+        raise lk.ModelError(f"gamma must be positive and below 1e150, not {parameters['gamma']}")
     return _variant(theorem, gain, gamma) if gain or gamma else theorem
 
 

@@ -82,6 +82,15 @@ class ConsistentSet:
         """Whether the set is bounded; an empty one is."""
         return self.is_empty or not self.unexcited.size
 
+    @property
+    def excites_every_state(self) -> bool:
+        """Whether N ∈ Π and every unexcited direction has a part in the inputs, as a gain needs."""
+        if not self.in_pi or not self.unexcited.size:
+            return self.in_pi
+        scales = self.regression.units[len(self.centre) :, None]
+        inputs = (self.unexcited * scales)[self.data.n :]
+        return bool(np.linalg.matrix_rank(inputs, tol=1e-14) == inputs.shape[1])
+
     @cached_property
     def N(self) -> Array:
         """The paper's N. It is for reading: nothing is computed from it."""
@@ -132,7 +141,7 @@ class ConsistentSet:
         """
         rng, p = np.random.default_rng(seed), len(self.centre)
         draw = matrix_sphere if boundary else matrix_ball
-        scales = np.where(self.regression.scales > 0, self.regression.scales, 1)[:p, None]
+        scales = self.regression.units[:p, None]
         return [
             self.member(
                 draw(rng, p, len(self.F)),
@@ -154,7 +163,7 @@ class ConsistentSet:
         if not self._convex:
             return False
         allowance = (self._widened - self._whitened).diagonal()[:p]
-        reach = np.sqrt(allowance) / np.where(regression.scales[:p] > 0, regression.scales[:p], 1)
+        reach = np.sqrt(allowance) / regression.units[:p]
         matters = allowance > 1e-3 * self._radius.diagonal()
         if (reach[matters] * regression.condition > 1e-5).any():
             return True
@@ -183,7 +192,7 @@ class ConsistentSet:
         """The combination of states and inputs with the worst ratio of signal to noise."""
         p = len(self.centre)
         if self._convex:
-            scales = np.where(self.regression.scales > 0, self.regression.scales, 1)[p:]
+            scales = self.regression.units[p:]
             direction: Array = np.linalg.svd(self.F * scales)[2][0] / scales
         else:
             direction = np.linalg.eigh(self._widened[p:, p:])[1][:, -1] @ self.regression.whitening

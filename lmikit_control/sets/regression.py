@@ -33,6 +33,11 @@ class Regression:
         return self.whitening[: self.rank]
 
     @property
+    def units(self) -> Array:
+        """`scales`, with 1 for a row of zeros."""
+        return np.where(self.scales > 0, self.scales, 1)
+
+    @property
     def rounding_scales(self) -> Array:
         """The size of the terms that cancel in each row of the residual."""
         return self.scales[: len(self.fit)] + abs(self.fit) @ self.scales[len(self.fit) :]
@@ -46,7 +51,7 @@ class Regression:
 
     def unexcited(self) -> Array:
         """A basis of the v with vᵀ[X; U] = 0, as columns with few entries."""
-        scales = np.where(self.scales > 0, self.scales, 1)[len(self.fit) :]
+        scales = self.units[len(self.fit) :]
         basis = self.whitening[self.rank :] * scales
         for k, row in enumerate(basis):
             pivot = np.flatnonzero(abs(row) >= 0.5 * abs(row).max())[-1]
@@ -61,8 +66,11 @@ def triangular_factor(matrix: Array) -> Array:
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
-def regress(chunks: Iterable[Array], layout: Layout) -> Regression:
-    """`chunks` are columns of the stacked data [X₊; −X; −U]; each is seen once."""
+def regress(chunks: Iterable[Array], layout: Layout, cancelled: Array | None = None) -> Regression:
+    """`chunks` are columns of the stacked data [X₊; −X; −U]; each is seen once.
+
+    `cancelled` has the size of the terms that each row was formed from, if that may be larger.
+    """
     p, size = layout.p, layout.rows
     lk.require_memory(
         160.0 * size**2, f"the consistent set of {layout.n} states and {layout.m} inputs"
@@ -74,6 +82,8 @@ def regress(chunks: Iterable[Array], layout: Layout) -> Regression:
         )
     norms = np.sqrt((triangle * triangle).sum(axis=0))
     k = size - p
+    if cancelled is not None:
+        norms = np.maximum(norms, np.roll(cancelled, k))
     active = np.flatnonzero(norms[:k])
     left, values, right = np.linalg.svd(triangle[:k, active] / norms[active])
     rank = int(np.count_nonzero(values > 16 * EPS * max(k, 8)))
@@ -91,5 +101,5 @@ def regress(chunks: Iterable[Array], layout: Layout) -> Regression:
         rank=rank,
         residual=rest.T @ rest,
         scales=np.concatenate([norms[k:], norms[:k]]),
-        condition=float(values[0] / values[rank - 1]) if rank else 1.0,
+        condition=float(max(1.0, values[0]) / values[rank - 1]) if rank else 1.0,
     )

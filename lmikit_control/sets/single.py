@@ -13,7 +13,8 @@ from lmikit_control.sets.regression import EPS, Regression, regress
 
 def set_under(data: Data, part: SingleQmi, *, outer: bool) -> ConsistentSet:
     exact = not outer and (part.definite or _reaches_every_response(part.E, data.layout.p))
-    return _set_of(data, regress(part.weighted(data), data.layout), part.spread, exact)
+    regression = regress(part.weighted(data), data.layout, part.cancelled(data))
+    return set_of(data, regression, part.spread, exact=exact)
 
 
 def _reaches_every_response(E: Array, p: int) -> bool:
@@ -29,7 +30,7 @@ def whitened_spread(regression: Regression, spread: Array) -> Array:
     moved = regression.frame() @ spread
     if p + rank < len(moved):
         reach = np.linalg.norm(
-            spread[p:] / np.where(regression.scales[p:] > 0, regression.scales[p:], 1)[:, None],
+            spread[p:] / regression.units[p:, None],
             axis=0,
         )
         unexcited = moved[p + rank :]
@@ -37,7 +38,7 @@ def whitened_spread(regression: Regression, spread: Array) -> Array:
     return moved
 
 
-def _set_of(data: Data, regression: Regression, spread: Array, exact: bool) -> ConsistentSet:
+def set_of(data: Data, regression: Regression, spread: Array, *, exact: bool) -> ConsistentSet:
     p, size = len(regression.fit), len(spread)
     moved = whitened_spread(regression, spread)
     noise, signal = moved @ moved.T, np.zeros((size, size))
@@ -63,7 +64,7 @@ def smallest_factor(systems: ConsistentSet, spread: Array) -> float:
     regression, p = systems.regression, len(systems.centre)
 
     def is_empty(factor: float) -> bool:
-        return _set_of(systems.data, regression, factor * spread, False).is_empty
+        return set_of(systems.data, regression, factor * spread, exact=False).is_empty
 
     if not is_empty(0.0):
         return 0.0

@@ -1,5 +1,6 @@
 """What can be said about consistency under a sum of perturbations."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 
@@ -9,9 +10,13 @@ import lmikit as lk
 from lmikit import Array
 from lmikit_control.data import Data
 from lmikit_control.noise.parts import Energy, Part, PerSample
+from lmikit_control.noise.relaxation import relaxation_of
 from lmikit_control.sets.regression import Regression
+from lmikit_control.sets.single import whitened_spread
 
 _ROUNDS = 40
+_MOST_DIRECTIONS = 6
+Solve = Callable[[lk.Problem], lk.Result]
 
 
 def evenly_weighted(parts: list[Part], T: int) -> Energy | None:
@@ -36,6 +41,60 @@ def evenly_weighted(parts: list[Part], T: int) -> Energy | None:
     )
 
 
+def rounding_floor(parts: list[Part], regression: Regression) -> Array | None:
+    """A small disturbance to add where the model leaves an equation exact; None if it leaves none.
+
+    The rounding of the data would be taken for the truth there, and 1e-16 in B for an actuator.
+    """
+    p, scales = len(regression.fit), regression.rounding_scales
+    reach = np.hstack([part.spread[:p] for part in parts])
+    relative = reach / np.where(scales > 0, scales, 1)[:, None]
+    if reach.shape[1] >= p and np.linalg.svd(relative, compute_uv=False)[-1] > 1e-12:
+        return None
+    noise = np.linalg.norm(reach, axis=1)
+    return np.clip(np.where(noise > 0, 1e-4 * noise, inf), 1e-13 * scales, 1e-9 * scales)
+
+
+def with_floor(parts: list[Part], floor: Array | None) -> list[Part]:
+    if floor is None:
+        return parts
+    return [*parts, Energy(np.eye(len(parts[0].E), len(floor)), np.diag(floor**2))]
+
+
+def reaches_unexcited(parts: list[Part], regression: Regression) -> bool:
+    """Whether there is noise where there is no signal, which leaves every direction open."""
+    end = len(regression.fit) + regression.rank
+    return end < len(regression.scales) and any(
+        whitened_spread(regression, part.spread)[end:].any() for part in parts
+    )
+
+
+def has_empty_outer_set(
+    data: Data, parts: list[Part], regression: Regression, solve: Solve
+) -> bool:
+    """Whether some outer QMI fails along one combination of the responses, for every system."""
+    if reaches_unexcited(parts, regression):
+        return False
+    p, rows = len(regression.fit), data.layout.rows
+    relaxation, frame = (
+        relaxation_of(parts, rows, data.T),
+        regression.frame()[: p + regression.rank],
+    )
+    relaxed = relaxation.symbolic(lk.parameter("frame", (1 + regression.rank, rows)))
+    template = lk.Template("empty outer set", [relaxed.N < 0, *relaxed.constraints])
+    values = {k: v for k, v in relaxation.values(data).items() if k in template.parameters}
+    # The combination with the most residual for its noise, then single responses in that order.
+    noise = sum(((frame[:p] @ part.spread) ** 2).sum(axis=1) for part in parts) + np.full(p, 1e-300)
+    relative = regression.residual / np.sqrt(noise) / np.sqrt(noise)[:, None]
+    directions = list(np.eye(p)[np.argsort(-relative.diagonal())])
+    if p > 1 and np.isfinite(relative).all():
+        directions.insert(0, np.linalg.eigh(relative)[1][:, -1] / np.sqrt(noise))
+    return any(
+        solve(template.bind(frame=np.vstack([direction @ frame[:p], frame[p:]]), **values)).solved
+        for direction in directions[:_MOST_DIRECTIONS]
+    )
+
+
 @dataclass(frozen=True)
 class Factor:
     """The least factor on the noise that explains the data lies between `low` and `high`."""
@@ -45,7 +104,7 @@ class Factor:
 
 
 def disturbance_factor(
-    data: Data, parts: list[Part], regression: Regression, solver: str | lk.Backend
+    data: Data, parts: list[Part], regression: Regression, solve: Solve
 ) -> Factor | None:
     """The convex case: sample-wise bounds on separate rows of X₊ − A X − B U. Otherwise None."""
     p = data.layout.p
@@ -66,7 +125,7 @@ def disturbance_factor(
     if (significant & ~touched.any(axis=0)).any():
         return Factor(inf, inf)
     factors = [
-        _least_peak(np.linalg.pinv(part.spread[:p][rows]) @ residual[rows], whitened, solver)
+        _least_peak(np.linalg.pinv(part.spread[:p][rows]) @ residual[rows], whitened, solve)
         for part, rows in zip(parts, touched, strict=True)
         if significant[rows].any()
     ]
@@ -75,7 +134,7 @@ def disturbance_factor(
     )
 
 
-def _least_peak(residual: Array, regressors: Array, solver: str | lk.Backend) -> Factor:
+def _least_peak(residual: Array, regressors: Array, solve: Solve) -> Factor:
     """min over Υ of maxₜ ‖residualₜ − Υ regressorsₜ‖. Few samples decide it, so they join as needed."""
     norms = np.linalg.norm(residual, axis=0)
     unit, low, high = norms.max(), 0.0, 1.0
@@ -99,7 +158,7 @@ def _least_peak(residual: Array, regressors: Array, solver: str | lk.Backend) ->
             constraints = [
                 lk.block([[peak * lk.I, column], [lk.STAR, peak]]) >> 0 for column in columns
             ]
-        result = lk.Problem(constraints, minimize=peak).solve(solver)
+        result = solve(lk.Problem(constraints, minimize=peak))
         if not result.solved:
             break
         norms = np.linalg.norm(residual - result["shift"] @ regressors, axis=0)

@@ -135,3 +135,10 @@ def test_certificates_of_format_version_1_still_verify():
         all(verifications)
         and {found.theorem for found in verifications} == lc.theorems.BY_NAME.keys()
     )
+
+
+def test_a_co_design_on_an_empty_set_is_rejected(tmp_path):
+    path = tmp_path / "design.json"
+    lc.stabilize(data, lc.noise.measurement(per_entry=0.06)).save(path)
+    edit(path, scale("noise", "per_entry", by=1e-4), fix_checksum=True)
+    assert "vacuous" in lc.verify(path).proof.reason

@@ -263,3 +263,13 @@ def test_python_control_in_and_out():
 def test_bad_input_names_its_cause(mistake, words):
     with pytest.raises(lk.LmiError, match=words):
         mistake()
+
+
+def test_exact_data_with_too_long_a_lag_cannot_excite_the_state():
+    run = lc.simulate((0.5 * A, B), exact, 60, seed=0, trajectory=True)
+    short, long = (lc.IOData.from_trajectory(run.X, run.U, lag) for lag in (1, 2))
+    assert lc.stabilize(long, exact).refuted
+    gammas = [
+        lc.hinf(short, lc.noise.disturbance(rms=rms), np.eye(3, 5), 0).gamma for rms in (0, 1e-7)
+    ]
+    assert gammas[0] == pytest.approx(gammas[1], rel=1e-3)

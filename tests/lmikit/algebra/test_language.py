@@ -64,6 +64,8 @@ def test_same_shows_the_differing_block():
     assert not comparison and "block (1, 2)" in str(comparison) and "2 B L" in str(comparison)
     assert "strict" in str(lk.same(P > 0, P >> 0)) and lk.same(0 < P, -P < 0)
     assert lk.same((a + a.T) @ X, a @ X + a.T @ X) and not lk.same(a @ X, a.T @ X)
+    assert not lk.same(a @ A[-2:, -2:], a @ A[1:3, 1:3])
+    assert not lk.same(lk.for_all(P > 0, A), lk.for_all(P > 0, B))
 
 
 @pytest.mark.parametrize(

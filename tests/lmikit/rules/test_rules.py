@@ -217,6 +217,7 @@ def test_an_unknown_that_enters_twice_is_only_sufficient():
         (lambda: lk.change_variables(P > Y, {Y: P.inv()}), "new variable"),
         (lambda: lk.petersen(lk.for_all(P > A @ P @ A.T, A)), "schur_lift"),
         (lambda: lk.petersen(lk.for_all(P > A.inv() + A.inv().T, A)), "inverse"),
+        (lambda: lk.change_variables(lk.for_all(P > A + A.T, A), {Y: P - A - A.T}), "unknowns"),
         (lambda: lk.finsler(P > 0, B), "columns"),
         (lambda: lk.matrix_s_lemma(np.eye(3), disc(np.zeros((1, 2)), 1), 1), "M₂₂"),
         (lambda: lk.nonconvex_s_lemma(disc(np.zeros((1, 2)), 1), -np.eye(3), 1), "empty"),

@@ -37,6 +37,7 @@ CASES = {
     "integrators": (lyapunov(np.eye(2, k=1)), "infeasible"),
     "marginally stable": (marginal(0.0), "feasible"),
     "barely unstable": (marginal(1e-6), "infeasible"),
+    "negative determinant": (lk.Problem([x <= -1], maximize=lk.rootdet(lk.diag(x))), "infeasible"),
     "one point": (lk.Problem([x >= 1, x <= 1]), "feasible"),
     "only zero": (lk.Problem([P >> 0, 2 * P << 0]), "feasible"),
     "open end": (lk.Problem([x > 1, x <= 1], minimize=x), "infeasible"),
@@ -53,6 +54,8 @@ OPTIMA = {
     "dependent variables": (lk.Problem([(x + y) * np.eye(2) >> np.eye(2)], minimize=x + y), 1),
     "dependent equalities": (lk.Problem([x == 1, 2 * x == 2, y > x], minimize=y), 1),
     "zero": (lk.Problem([x > 0], minimize=x), 0),
+    "loose constants": (lk.Problem([x * lk.I << np.diag([1, 1e9, 1e9, 1e9])], maximize=x), 1),
+    "a loose box": (lk.Problem([x >= 1, x <= 1e10, x >= -1e10], minimize=x), 1),
     "far away": (lk.Problem([x - y <= 1, y <= (1 - 1e-6) * x], maximize=x), 1e6),
     "determinant": (
         lk.Problem([P << rotated(np.diag([1.0, 2.0, 4.0]))], maximize=lk.rootdet(P)),
@@ -123,6 +126,19 @@ def test_the_certificate_of_infeasibility_is_one():
     first, second = lyapunov(a).solve().duals.values()
     np.testing.assert_allclose(first, a @ second + second @ a.T, atol=1e-11 * abs(first).max())
     assert np.linalg.eigvalsh(second)[-1] > 1e12 * -np.linalg.eigvalsh(second)[0]
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("shift", [0, 1e-5])
+def test_a_huge_point_does_not_buy_the_tolerance_that_a_jordan_block_needs(solver, shift):
+    a, X = np.array([[1.0, 1.0], [-1.0, -1.0]]) + shift * np.eye(2), lk.symmetric("X", 2)
+    assert not lk.Problem([X >> lk.I, a.T @ X + X @ a << 0]).solve(solver).solved
+
+
+def test_the_dual_of_a_symmetric_equality_is_the_gramian():
+    a = rotated(np.diag([-1.0, -2.0, -3.0]) + np.eye(3, k=1))
+    [dual] = lk.Problem([a.T @ P + P @ a == -lk.I], minimize=lk.trace(P)).solve().duals.values()
+    np.testing.assert_allclose(dual, linalg.solve_continuous_lyapunov(a, np.eye(3)), atol=1e-6)
 
 
 def test_a_time_limit_is_inconclusive():

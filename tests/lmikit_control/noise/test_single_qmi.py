@@ -150,3 +150,13 @@ def test_samples_lie_in_the_noise_set_and_repeat_with_their_seed(name):
 def test_bad_models_name_their_cause(mistake, words):
     with pytest.raises(lc.NoiseError, match=words):
         mistake()
+
+
+def test_what_a_covariance_bound_cancels_counts_as_rounding():
+    X, U = 1e3 + rng.standard_normal((2, T)), rng.standard_normal((1, T))
+    assert lc.stabilize(
+        lc.StateData(A @ X + B @ U, X, U), lc.noise.disturbance(covariance=0)
+    ).solved
+    steady = lc.StateData(2 * X + 0.1 * B, X, np.full((1, T), 0.1))
+    design = lc.stabilize(steady, lc.noise.disturbance(covariance=1e-4))
+    assert design.refuted and "do not excite u1" in design.reason

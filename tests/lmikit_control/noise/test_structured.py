@@ -173,3 +173,48 @@ def test_trajectory_noise_is_sensor_noise_on_one_run(lag):
     # Added to clean data, a sample leaves them one trajectory.
     sample = model.sample(data, 0)
     np.testing.assert_array_equal(sample[0, :-1], -sample[1, 1:])
+
+
+def with_an_exact_first_row(A, seed, model):
+    return lc.simulate((A, [[0.0], [1.0]]), model.scaled(0.8), 15, seed=seed)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_in_a_row_without_noise_is_no_actuator(seed):
+    model = lc.noise.disturbance(per_entry=[0, 0.01])
+    data = with_an_exact_first_row([[1.3, 0], [0.25, 1]], seed, model)
+    assert (
+        lc.stabilize(data, model).verdict
+        == lc.h2(data, model, np.eye(2), 0).verdict
+        == "inconclusive"
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "model",
+    [
+        lc.noise.disturbance(per_entry=[0, 0.01]),
+        lc.noise.actuation(per_entry=0.01),
+        lc.noise.disturbance(rms=[0, 0.01]) + lc.noise.actuation(rms=0.01),
+    ],
+    ids=repr,
+)
+def test_a_row_without_noise_is_no_obstacle(model, seed):
+    A = np.array([[1, 0.5], [0.25, 1]])
+    data = with_an_exact_first_row(A, seed, model)
+    floor = (
+        np.trace(linalg.solve_discrete_are(A, np.eye(2, 1, -1), np.eye(2), np.zeros((1, 1)))) ** 0.5
+    )
+    design = lc.h2(data, model, np.eye(2), 0)
+    assert floor < design.gamma < 1.05 * floor and design.consistent_set.contains(A, [[0], [1]])
+    assert lc.stabilize(data, model).certify()
+
+
+def test_overlapping_disturbances_that_are_too_small_together_are_inconsistent():
+    one = lc.noise.disturbance(per_entry=0.05)
+    data = lc.simulate(random_plant(1, 2, 1), one, 40, seed=0)
+    least = lc.noise_range(data, one).low
+    half = one.scaled(0.45 * least)
+    assert lc.stabilize(data, half + half).verdict == "inconsistent"
+    assert lc.noise_range(data, half + half).low == pytest.approx(1 / 0.9, rel=0.03)
