@@ -136,7 +136,8 @@ def large():
     riccati, _ = timed(lambda: linalg.solve_discrete_are(A, B, np.eye(200), np.eye(100)), 3)
     peak = peak_bytes(lambda: ours(lc.stabilize, arrays, rms))
     print(
-        f"stabilize, n = 200: {seconds:.3g} s, {seconds / riccati:.2f}× one SciPy Riccati solve, peak {peak / 1e6:.0f} MB"
+        f"stabilize, n = 200: {seconds:.3g} s, {seconds / riccati:.2f}× "
+        f"one SciPy Riccati solve, peak {peak / 1e6:.0f} MB"
     )
 
 
@@ -149,7 +150,8 @@ def long_log():
         one_qr, _ = timed(lambda tall=tall: np.linalg.qr(tall, mode="r"), 3)
         peak = peak_bytes(lambda arrays=arrays, rms=rms: ours(lc.stabilize, arrays, rms))
         print(
-            f"stabilize, n = 10, T = {T}: {seconds:.3g} s, {seconds / one_qr:.2f}× one QR, allocates {peak / tall.nbytes:.2f}× the data"
+            f"stabilize, n = 10, T = {T}: {seconds:.3g} s, {seconds / one_qr:.2f}× one QR, "
+            f"allocates {peak / tall.nbytes:.2f}× the data"
         )
 
 
@@ -168,10 +170,12 @@ def codesign():
             times.append(spent)
         seconds[T, reduce] = median(times[1:])
         print(
-            f"    {'reduced' if reduce else 'printed'}, T = {T}: {seconds[T, reduce]:.3g} s ({design.result.solver}), first call {times[0]:.3g} s"
+            f"    {'reduced' if reduce else 'printed'}, T = {T}: {seconds[T, reduce]:.3g} "
+            f"s ({design.result.solver}), first call {times[0]:.3g} s"
         )
     print(
-        f"co-design per entry: {seconds[20, False] / seconds[20, True]:.0f}× the printed form at T = 20; "
+        f"co-design per entry: {seconds[20, False] / seconds[20, True]:.0f}× "
+        "the printed form at T = 20; "
         f"T = 1000 costs {seconds[1000, True] / seconds[100, True]:.1f}× T = 100"
     )
 

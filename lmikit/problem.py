@@ -43,7 +43,7 @@ class Template(Statement):
         )
 
     def bind(self, /, **values: Any) -> Problem:
-        """The problem for these values of the parameters. Sizes that no parameter shows go here too."""
+        """The problem for these values of the parameters, and of sizes that none of them shows."""
         affine_trees(self)
         problem = Problem.__new__(Problem)
         problem._binding = bind(self, values)

@@ -43,7 +43,7 @@ def _spectrum(matrix: Array, magnitude: Array, rounding: float) -> _Spectrum:
 
 
 def _root(factor: Array, power: float = 1.0) -> Array:
-    """(F Fᵀ)^(power/2) for F of full column rank; a negative power is that of the pseudo-inverse."""
+    """(F Fᵀ)^(power/2) for F of full column rank; negative powers pseudo-invert."""
     vectors, values, _ = np.linalg.svd(factor, full_matrices=False)
     root: Array = vectors * values**power @ vectors.T
     return root
@@ -171,7 +171,7 @@ class QMISet:
         return _root(Q), _root(R)
 
     def member(self, contraction: Any, free: Any = None) -> Array:
-        """centre + R⁺ M₁ᵀ Q + (I − R⁺R) M₂ᵀ for q×r matrices ‖M₁‖ ≤ 1 and M₂. That is every member."""
+        """Every member is centre + R⁺ M₁ᵀ Q + (I − R⁺R) M₂ᵀ, for q×r matrices ‖M₁‖ ≤ 1 and M₂."""
         (Q, R), M1 = self.factors, self._frame(np.transpose(contraction))[self.q :]
         if np.linalg.norm(M1, 2) > 1 + _ROUNDING:
             raise RuleError(

@@ -1,4 +1,4 @@
-"""Data informativity under data perturbation: controllers from noisy data, with checked guarantees."""
+"""Controllers from noisy data, with checked guarantees: data informativity as templates."""
 
 from lmikit_control import noise, theorems
 from lmikit_control.certificate import Verification, verify

@@ -94,7 +94,7 @@ def _digest(content: dict[str, Any]) -> str:
 
 
 def verify(path: str | PathLike[str], theorem: lk.Template | None = None) -> Verification:
-    """Prove a saved design again, for the theorem that it names. Pass your own theorem as `theorem`.
+    """Prove a saved design again, for the theorem that it names. Pass your own as `theorem`.
 
     The proof alone decides whether the guarantee is true. The checksum also rejects a file that
     was edited into another true statement, such as a slightly different gain.
@@ -155,7 +155,8 @@ def _read(path: str | PathLike[str]) -> dict[str, Any]:
         raise CertificateError(f"{path} is not a certificate of lmikit-control")
     if content.get("version") != VERSION:
         raise CertificateError(
-            f"{path} has format version {content.get('version')!r}; this release reads version {VERSION}"
+            f"{path} has format version {content.get('version')!r}; "
+            f"this release reads version {VERSION}"
         )
     return content
 

@@ -52,7 +52,8 @@ def matrices_of(plant: Any) -> tuple[Array, Array]:
     )
     if A.ndim != 2 or B.ndim != 2 or len(A) != len(B):
         raise DataError(
-            f"A and B must be matrices with equally many rows, not of shapes {A.shape} and {B.shape}"
+            "A and B must be matrices with equally many rows, "
+            f"not of shapes {A.shape} and {B.shape}"
         )
     return A, B
 

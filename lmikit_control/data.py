@@ -192,7 +192,8 @@ class IOData(Data):
         lag, rest = divmod(len(X), len(Y) + len(U))
         if rest or not lag:
             raise DataError(
-                f"X must have a multiple of p + m = {len(Y) + len(U)} rows, one block a lag, not {len(X)}"
+                f"X must have a multiple of p + m = {len(Y) + len(U)} rows, "
+                f"one block a lag, not {len(X)}"
             )
         vars(self).update(vars(self._of((Y, X, U), lag, output_names, input_names)))
 
@@ -212,7 +213,8 @@ class IOData(Data):
         length = u.shape[1]
         if not isinstance(lag, Integral) or not 1 <= lag < length:
             raise DataError(
-                f"the lag must be a whole number from 1 to {length - 1}, for {length} samples; got {lag!r}"
+                f"the lag must be a whole number from 1 to {length - 1}, "
+                f"for {length} samples; got {lag!r}"
             )
         lag, n = int(lag), (len(y) + len(u)) * int(lag)
         lk.require_memory(
@@ -270,7 +272,8 @@ def _require_columns(signal: Array, inputs: Array, first: str, second: str, spar
         )
     if not columns_fit:
         raise DataError(
-            f"{shapes}, but {second} needs as many columns (samples) as {first}{', or one fewer' * spare}"
+            f"{shapes}, but {second} needs as many columns (samples) "
+            f"as {first}{', or one fewer' * spare}"
         )
 
 

@@ -41,7 +41,8 @@ def problem(
     """
     if name not in NAMES or form not in ("conditioned", "printed") or n < 1 or conditioning < 1:
         raise lk.ModelError(
-            f"a family is one of {', '.join(NAMES)}, with n ≥ 1, conditioning ≥ 1, and conditioned or printed form"
+            f"a family is one of {', '.join(NAMES)}, with n ≥ 1, "
+            "conditioning ≥ 1, and conditioned or printed form"
         )
     rng, m, lag = (
         np.random.default_rng([seed, n]),

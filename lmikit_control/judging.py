@@ -17,7 +17,7 @@ def before_solving(question: Design, assessment: Assessment) -> Design | None:
         reason = "the bound could not be told from the smallest one that explains the data"
         return replace(question, reason=reason)
     systems, of_the_paper = assessment.systems, getattr(question.theorem, "riccati", None)
-    # The paper's theorems need N in Π (`lem:NinPi`), and P ≻ 0 with [P; L] in the excited directions.
+    # The paper's theorems need N in Π (`lem:NinPi`), and P ≻ 0 with [P; L] in excited directions.
     if of_the_paper and assessment.qmi and systems and not systems.excites_every_state:
         return _failed(question)
     return None

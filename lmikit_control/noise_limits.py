@@ -29,7 +29,7 @@ class NoiseRange(NamedTuple):
 def noise_range(
     data: Data, noise: NoiseModel, theorem: lk.Template = qstab.theorem, **options: Any
 ) -> NoiseRange:
-    """The least factor on `noise` that explains the data, and the largest that leaves them informative.
+    """The least factor on `noise` that explains the data, and the largest informative one.
 
     `high` is found to 0.01 %. For a structured model other than a disturbance per sample or entry,
     `low` is a lower bound. The keywords are `design`'s.

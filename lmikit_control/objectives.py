@@ -13,7 +13,7 @@ from lmikit_control.outcome import Design
 
 
 def stabilize(data: Data, noise: NoiseModel, *, K: Any = None, **options: Any) -> Design:
-    """A gain with which u = K x stabilizes every consistent system; with `K`, whether that one does."""
+    """A law u = K x that stabilizes every consistent system; with `K`, whether that one does."""
     module = theorems.autoregressive if isinstance(data, IOData) else theorems.qstab
     return design(module.theorem, data, noise, **_given(K=K), **options)
 

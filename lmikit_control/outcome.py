@@ -162,7 +162,8 @@ class Design:
             rows["gamma"] = rounded_up(self.gamma)
         if self.K is not None:
             rows["law"] = (
-                f"u = K x, u = ({', '.join(self.data.input_names)}), x = ({', '.join(self.data.state_names)})"
+                f"u = K x, u = ({', '.join(self.data.input_names)}), "
+                f"x = ({', '.join(self.data.state_names)})"
             )
             rows["K"] = np.array2string(self.K, precision=8, max_line_width=100, prefix=" " * 10)
         return "\n".join(f"{label:<10}{text}" for label, text in rows.items())

@@ -21,12 +21,21 @@ def shortcoming(systems: ConsistentSet) -> str:
                 f" (only {data.T} samples, one a column, for {data.n} states and {data.m} inputs)"
             )
         if systems.in_pi:
-            return f"{cause}, so the plant is unknown in {'those directions' if len(directions) > 1 else 'that direction'}"
+            return (
+                f"{cause}, so the plant is unknown in "
+                f"{'those directions' if len(directions) > 1 else 'that direction'}"
+            )
         return f"{cause}, and the noise bound exceeds the signal, so N is not in Π"
     weakest = _combination(systems.weakest_direction(), systems)
     if not systems.in_pi:
-        return f"the noise bound exceeds the signal along {weakest}, so the consistent set is unbounded and N is not in Π"
-    return f"the consistent set is too large, or holds a plant that cannot be controlled as asked; the least excited direction is {weakest}"
+        return (
+            f"the noise bound exceeds the signal along {weakest}, "
+            "so the consistent set is unbounded and N is not in Π"
+        )
+    return (
+        "the consistent set is too large, or holds a plant that cannot be "
+        f"controlled as asked; the least excited direction is {weakest}"
+    )
 
 
 def _combination(direction: Array, systems: ConsistentSet) -> str:

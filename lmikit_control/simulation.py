@@ -20,7 +20,7 @@ def simulate(
     trajectory: bool = False,
     lag: int | None = None,
 ) -> Data:
-    """T samples of `plant`, a pair (A, B) or a `StateSpace`, under a perturbation drawn from `noise`.
+    """T samples of `plant`, a pair (A, B) or a `StateSpace`, perturbed by a draw from `noise`.
 
     Clean states and inputs are independent and standard normal, as in the paper; with `trajectory`
     each state follows from the last. With `lag`, (A, B) are the coefficients of an autoregressive

@@ -1,4 +1,4 @@
-"""A test kit for theorem authors: it looks for a consistent system that breaks a theorem's promise."""
+"""A test kit for theorem authors: it looks for a consistent system that breaks a promise."""
 
 from __future__ import annotations
 
@@ -51,7 +51,8 @@ class Report:
     def __repr__(self) -> str:
         if found := self.counterexample:
             return (
-                f"counterexample with seed {found.seed}: the promise fails (margin {found.margin:.3g}) under "
+                f"counterexample with seed {found.seed}: "
+                f"the promise fails (margin {found.margin:.3g}) under "
                 f"{found.design.noise!r} for\nA =\n{found.A}\nB =\n{found.B}\nK =\n{found.design.K}"
             )
         if not self.designs:

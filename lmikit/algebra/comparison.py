@@ -63,7 +63,8 @@ def same(first: Any, second: Any) -> Comparison:
         if not _vanishes(remainder(one - other)):
             place = f"block ({i + 1}, {j + 1}): " if len(gap.rows) + len(gap.cols) > 4 else ""
             differences.append(
-                f"{place}the first has {one_line(tree_of(one))}, the second {one_line(tree_of(other))}; "
+                f"{place}the first has {one_line(tree_of(one))}, "
+                f"the second {one_line(tree_of(other))}; "
                 f"the difference is {one_line(tree_of(remainder(one - other)))}"
             )
     return Comparison(tuple(differences))

@@ -45,7 +45,7 @@ def require_symmetric(matrix: n.Node) -> bool:
 
 
 def _is_opaque(monomial: Monomial) -> bool:
-    """Whether it has arrays, or blocks whose overlap depends on the sizes; both can cancel unseen."""
+    """Arrays, and blocks whose overlap depends on the sizes, can cancel unseen."""
     atoms = [factor.atom.node for factor in monomial.factors]
     bridged = any(isinstance(atom, n.Identity) for atom in atoms)
     return bridged or any(isinstance(node, n.Constant | n.Combination) for node in n.walk(atoms))
@@ -90,7 +90,8 @@ def _explain(form: Polynomial, skew: Polynomial) -> str:
             return (
                 f"the inequality is not symmetric: block ({i + 1}, {j + 1}) is "
                 f"{one_line(tree_of(cell))}, but block ({j + 1}, {i + 1}) is "
-                f"{one_line(tree_of(cells[j, i]))}, not its transpose; write lk.STAR for one of them"
+                f"{one_line(tree_of(cells[j, i]))}, not its transpose; "
+                "write lk.STAR for one of them"
             )
         if excess.terms:
             own = excess.with_terms((m, c) for m, c in cell.terms.items() if m in excess.terms)

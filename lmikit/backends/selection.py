@@ -51,7 +51,7 @@ def get_backend(solver: str | Backend) -> Backend:
 
 
 def solvers() -> dict[str, str | None]:
-    """Every known solver's name, with the reason why it is unusable here, or None if it is usable."""
+    """Each solver's name, with the reason why it is unusable here, or None if it is usable."""
     reasons = {}
     for name in (*_BUILT_IN, *_installed()):
         try:
@@ -77,7 +77,10 @@ def backends_for(solver: str | Backend, sizes: Sizes) -> list[Backend]:
     if not usable:
         raise SolverError("no solver is usable here; run `lmikit solvers` to see why")
     leanest = min(usable, key=lambda backend: backend.memory(sizes))
-    what = f"a problem of {sizes.variables} unknowns and matrices up to order {max(sizes.orders, default=1)}"
+    what = (
+        f"a problem of {sizes.variables} unknowns and matrices "
+        f"up to order {max(sizes.orders, default=1)}"
+    )
     require_memory(leanest.memory(sizes), f"with {leanest.name}, {what}")
     return [backend for backend in usable if backend.memory(sizes) <= memory_limit()]
 

@@ -98,7 +98,7 @@ def _with_quotients(binding: Binding, given: Mapping[str, Array]) -> dict[str, A
 
 
 def _tidied(values: Array) -> Array:
-    """Entries within rounding of a short binary number become it, so equalities can hold exactly."""
+    """Entries within rounding of a short binary number become it, to meet equalities exactly."""
     fractions, exponents = np.frexp(values)
     short = np.ldexp(np.round(fractions * 2**16), exponents - 16)
     return np.where(abs(short - values) <= 64 * EPS * abs(values), short, values)
@@ -158,7 +158,7 @@ def _margin(constraint: Constraint, value: Array) -> float:
     if not isinstance(constraint, Inequality) or len(value) <= 1:
         return float(value.min(initial=np.inf))
     if (value.diagonal() > 0).all():
-        # Through the inverse, the least eigenvalue of a badly scaled definite matrix stays accurate.
+        # Through the inverse, the least eigenvalue stays accurate under any scaling.
         scale = value.diagonal() ** -0.5
         values, vectors = np.linalg.eigh(value * scale * scale[:, None])
         if values[0] > 0 or constraint.strict:

@@ -18,6 +18,7 @@ from lmikit.compile.conic import ConicProblem
 from lmikit.compile.view import View
 
 _ITERATIONS = 12
+_DUST = 1e-13
 _DENSE_UP_TO = 150
 
 
@@ -70,7 +71,14 @@ def equilibrated(problem: ConicProblem) -> View:
             i, a = np.nonzero(factor)
             which = np.array([cones[product.cone][i], side[a], np.full(len(i), balance), 0 * i])
             signs = np.array([[1.0], [1.0], [sign], [0.0]]).repeat(len(i), axis=1)
-            parts.append(_Coefficients(which, signs, _log_square(factor[i, a]), _weights(i, a)))
+            parts.append(
+                _Coefficients(
+                    which,
+                    signs,
+                    _log_square(factor[i, a]),
+                    _weights(i, a) * np.minimum(_trust(factor[i, a], i), _trust(factor[i, a], a)),
+                )
+            )
     coefficients = _Coefficients(
         *(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True))
     )
@@ -117,6 +125,16 @@ def _weights(first: Indices, second: Indices) -> Array:
     return weights
 
 
+def _trust(values: Array, groups: Indices) -> Array:
+    """Little, for what looks like rounding dust beside the largest value of its group.
+
+    Wild units can make a true coefficient look so. It then still settles a scale that is free.
+    """
+    largest = np.zeros(groups.max(initial=0) + 1)
+    np.maximum.at(largest, groups, abs(values))
+    return np.where(abs(values) < _DUST * largest[groups], 1e-4, 1.0)
+
+
 def _of_entries(problem: ConicProblem, rows: Indices, columns: Indices) -> _Coefficients:
     linear, constant, priced = (
         problem.linear.tocoo(),
@@ -129,6 +147,7 @@ def _of_entries(problem: ConicProblem, rows: Indices, columns: Indices) -> _Coef
     which = np.concatenate([rows[:, row], columns[:, column]])
     lines = [np.maximum(rows[k, row], rows[0, row] * (rows[1, row] == 0)) for k in (0, 1)]
     weights = _weights(*(line * columns.shape[1] + column for line in lines))
+    weights *= _trust(values, column)
     return _Coefficients(which, (which > 0).astype(float), _log_square(values), weights)
 
 

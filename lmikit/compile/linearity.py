@@ -80,7 +80,10 @@ def _advice(monomial: Monomial) -> str:
             )
     names = [s.name for s in n.symbols_of(term) if s.is_variable]
     if len(names) == 1:
-        return f"the product {text} is quadratic in {names[0]}; move it into a block with lk.schur_lift"
+        return (
+            f"the product {text} is quadratic in {names[0]}; "
+            "move it into a block with lk.schur_lift"
+        )
     problem = f"the product {text} multiplies the variables {' and '.join(names)}"
     positions = [k for k, f in enumerate(monomial.factors) if n.has_variables(f.atom.node)]
     if len(positions) < 2:

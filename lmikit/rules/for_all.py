@@ -143,7 +143,8 @@ def _places(monomial: Monomial, unknowns: dict[n.Node, Size]) -> list[int]:
     for symbol in n.symbols_of(*others, *(atom.node for atom, _ in monomial.scalars)):
         if symbol in unknowns:
             raise RuleError(
-                f"in {one_line(term_of(monomial))}, the unknown {symbol.name} is inside an inverse or a function"
+                f"in {one_line(term_of(monomial))}, "
+                f"the unknown {symbol.name} is inside an inverse or a function"
             )
     return plain
 

@@ -92,7 +92,8 @@ def _require_size(robust: ForAll, N: Expr) -> None:
     height, width = robust.unknown_shape
     if N.shape != (height + width, height + width):
         raise RuleError(
-            f"for an unknown of shape {(height, width)}, N must have {height + width} rows and columns; got {N!r}"
+            f"for an unknown of shape {(height, width)}, "
+            f"N must have {height + width} rows and columns; got {N!r}"
         )
 
 

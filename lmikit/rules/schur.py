@@ -95,7 +95,10 @@ def _require_positive_pivot(pivot: Expr) -> bool:
 
 
 def _wrong_sign(term: str) -> str:
-    return f"{term} enters with the wrong sign: a Schur complement lifts only a square that is subtracted from the larger side"
+    return (
+        f"{term} enters with the wrong sign: a Schur complement lifts "
+        "only a square that is subtracted from the larger side"
+    )
 
 
 def _cut(monomial: Monomial, position: int) -> tuple[Monomial, Monomial]:

@@ -18,7 +18,7 @@ SideCondition = Constraint | str
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Step(Displayed):
-    """New constraints that imply the premise. Iterate over it, or unpack it with `*`, to get them."""
+    """New constraints that imply the premise. Iterate over it, or unpack it, to get them."""
 
     rule: str
     """The rule's name."""

@@ -83,7 +83,8 @@ def _solved(new: Expr, definition: Expr, candidates: set[Expr]) -> tuple[Expr, E
         _require_same_freedom(new, definition, old, value)
         return old, value, assumed
     raise RuleError(
-        f"cannot solve {new.name} = {one_line(definition.node)} for an old variable of the constraints: "
+        f"cannot solve {new.name} = {one_line(definition.node)} "
+        "for an old variable of the constraints: "
         "one must occur once, whole, and between square factors"
     )
 

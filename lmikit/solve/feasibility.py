@@ -100,7 +100,8 @@ def decide(
         return _infeasible(singular_certificate)
     return Outcome(
         Status.INCONCLUSIVE,
-        f"neither a point nor a certificate of infeasibility passed the check (the solver said: {run.last_detail})",
+        "neither a point nor a certificate of infeasibility passed "
+        f"the check (the solver said: {run.last_detail})",
     )
 
 

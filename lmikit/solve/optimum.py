@@ -78,7 +78,10 @@ class _Search:
             shifted = translated(problem, centre)
             slack = shifted.problem.offset
             view = shifted.then(recentred(shifted.problem, slack, self._floor(slack, inner.x)))
-        reason = f"a feasible point was found, but not shown to be optimal (the solver said: {self._run.last_detail})"
+        reason = (
+            "a feasible point was found, but not shown to be optimal "
+            f"(the solver said: {self._run.last_detail})"
+        )
         return Outcome(Status.INCONCLUSIVE, reason, self._best)
 
     def _between(self, best: Array, inner: Array, share: float) -> Array:

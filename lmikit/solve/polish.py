@@ -67,7 +67,7 @@ def _on_face(problem: ConicProblem, x: Array) -> Array | None:
 
 
 def nearly_inside(problem: ConicProblem, x: Array) -> bool:
-    """Whether the miss is small in absolute terms too: huge entries that cancel buy no tolerance."""
+    """Whether the miss is small in absolute terms too, so that huge entries buy no tolerance."""
     if problem.strict.all():
         return True
     miss = -problem.lowest(problem.offset + problem.apply(x))[~problem.strict].min()

@@ -32,7 +32,10 @@ def demo(arguments: Namespace) -> int:
         data = lc.load(path, states="angle,rate", inputs="torque")
     found = lc.stabilize(data, lc.noise.disturbance(rms=DEMO_RMS))
     found.certify()
-    command = f"lmikit-control stabilize pendulum.csv --states angle,rate --inputs torque --disturbance-rms {DEMO_RMS}"
+    command = (
+        "lmikit-control stabilize pendulum.csv --states angle,rate "
+        f"--inputs torque --disturbance-rms {DEMO_RMS}"
+    )
     return _report(
         arguments,
         found,

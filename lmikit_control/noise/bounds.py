@@ -71,7 +71,8 @@ class Bound:
         assert self.instruments is not None
         if self.instruments.ndim != 2 or self.instruments.shape[1] != T:
             raise NoiseError(
-                f"instruments need a column for each of the {T} samples; got shape {self.instruments.shape}"
+                f"instruments need a column for each of the {T} samples; "
+                f"got shape {self.instruments.shape}"
             )
         return [CrossCovariance(E, _times(T, theta), self.instruments)]
 

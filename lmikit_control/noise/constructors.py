@@ -96,7 +96,8 @@ def _term(E: Any, Phi: Any, F: Array | None = None) -> Qmi:
     ):
         columns = "T" if F is None else len(F)
         raise NoiseError(
-            f"with {channels} columns in E, Phi must be square of size {channels} + {columns}; got shape {model.Phi.shape}"
+            f"with {channels} columns in E, Phi must be square of size "
+            f"{channels} + {columns}; got shape {model.Phi.shape}"
         )
     try:
         flaw = model.region.outside_pi

@@ -202,7 +202,8 @@ class Qmi(NoiseModel):
         covered = self.region.r if self.F is None else self.F.shape[1]
         if covered != layout.T:
             raise NoiseError(
-                f"{'Phi' if self.F is None else 'F'} is for {covered} samples, but the data have {layout.T}"
+                f"{'Phi' if self.F is None else 'F'} is for {covered} samples, "
+                f"but the data have {layout.T}"
             )
         return [
             Dense(_require_rows(self.E, layout), self.region.schur_complement, self.region, self.F)

@@ -55,7 +55,7 @@ class Part:
         raise NotImplementedError
 
     def load(self, T: int) -> Array | None:
-        """d with Σₜ δₜδₜᵀ/dₜ ⪯ E Θ Eᵀ for the columns δₜ of Δ, if that is all there is to the bound."""
+        """d with Σₜ δₜδₜᵀ/dₜ ⪯ E Θ Eᵀ for the columns δₜ of Δ, if the bound says no more."""
         return None
 
 
@@ -78,7 +78,7 @@ class SingleQmi(Part):
         raise NotImplementedError
 
     def cancelled(self, data: Data) -> Array | None:
-        """A bound on each row's norm had nothing cancelled in `weighted`; rounding scales with it."""
+        """Each row's norm had nothing cancelled in `weighted`; rounding scales with it."""
         return None
 
     def N(self, X: Array) -> lk.Expr:

@@ -5,6 +5,7 @@ of a game whose disturbance enters through √α Q and whose cost is ‖[C D; F/
 """
 
 from collections.abc import Iterator, Mapping
+from itertools import product
 from math import exp, inf, log
 from typing import Any
 
@@ -18,6 +19,8 @@ from lmikit_control.robust.elimination import CENTRE, LEFT, RIGHT
 
 Point = dict[str, Any]
 _SLACKS = (1e-9, 1e-8, 1e-7, 1e-6)
+# With hardly any noise, γ is flat in α, and the equation is better conditioned at a smaller one.
+_SHRINKS = np.array([1, 1e-2, 1e-4])
 
 
 def riccati_points(norm: Norm, parameters: Mapping[str, Array]) -> Iterator[Point]:
@@ -36,7 +39,7 @@ class _Games:
     def __init__(self, parameters: Mapping[str, Array]) -> None:
         self._plant, self._Q, self._F = parameters[CENTRE], parameters[LEFT], parameters[RIGHT]
         self._output, self._B_w = np.hstack([parameters["C"], parameters["D"]]), parameters["B_w"]
-        # Below this α, the uncertainty's share of the cost outweighs the output's in every direction.
+        # Below this α, the uncertainty's share of the cost outweighs the output's everywhere.
         ratio = np.linalg.norm(np.linalg.solve(self._F.T, self._output.T), 2)
         balance = -2 * log(ratio) if ratio > 0 else 0.0
         self._interval = (balance - 20, balance + 40)
@@ -53,10 +56,11 @@ class _Games:
             solution = self._solve(exp(log_alpha))
             return solution.value_along(self._B_w).trace() if solution else inf, exp(log_alpha)
 
-        _, best = golden_section(bound, lambda a, b: a[0] < b[0], *self._interval, 2e-5)
-        for slack in _SLACKS:
-            alpha = best * (1 - 10 * slack)  # the best α may be the last that has a solution
-            if solution := self._solve(alpha, slack=slack):
+        least, best = golden_section(bound, lambda a, b: a[0] < b[0], *self._interval, 2e-5)
+        for slack, shrink in product(_SLACKS, _SHRINKS):
+            alpha = shrink * best * (1 - 10 * slack)  # the best α may be the last with a solution
+            solution = self._solve(alpha, slack=slack)
+            if solution and solution.value_along(self._B_w).trace() < least * (1 + 2e-4):
                 Z = solution.value_along(self._B_w)
                 Z = (Z + Z.T) / 2 + slack * np.diag(Z.diagonal() + slack * Z.trace())
                 values = {"Y": solution.inverse_value(), "K": solution.K, "Z": Z, "alpha": alpha}
@@ -81,10 +85,13 @@ class _Games:
         best = golden_section(level_at, lambda a, b: a.exceeds(b, 1e-7), *self._interval, 1e-4)
         best.narrow(1e-7)
         for slack in _SLACKS if best.reached > 0 else ():
-            for retreat in slack * np.array([10, 1e2, 1e3, 1e4]):
-                level = best.reached * (1 - min(retreat, 1e-3))
-                if solution := self._solve(best.alpha, level, slack):
-                    square = level**-2
-                    values = {"Y": square * solution.inverse_value(), "K": solution.K}
-                    yield {**values, "alpha": square * best.alpha, "gamma_squared": square}
-                    break
+            for alpha in best.alpha * _SHRINKS:
+                levels = best.reached * (
+                    1 - np.minimum(slack * np.array([10, 1e2, 1e3, 1e4]), 1e-4)
+                )
+                for level in levels:
+                    if solution := self._solve(alpha, level, slack):
+                        square = level**-2
+                        values = {"Y": square * solution.inverse_value(), "K": solution.K}
+                        yield {**values, "alpha": square * alpha, "gamma_squared": square}
+                        break

@@ -87,7 +87,7 @@ def formulate(
 def arguments_for(
     derived: lk.Template, template: lk.Template, own: dict[str, Any], parameters: dict[str, Any]
 ) -> dict[str, Any]:
-    """What to bind to a template derived from `template`, with errors in the theorem's own terms."""
+    """What to bind to a template derived from `template`, with errors in the theorem's terms."""
     unknowns = [unknown.name for unknown in elimination.quantified(template)[0].unknowns]
     needed = [name for name in template.parameters if name not in unknowns]
     sizes = template.signature.dims

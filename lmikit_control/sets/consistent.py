@@ -38,7 +38,7 @@ class ConsistentSet:
     def __init__(
         self, data: Data, regression: Regression, whitened: Array, widened: Array, *, exact: bool
     ) -> None:
-        """`whitened` is N in the coordinates of `regression`, `widened` the same with its allowance."""
+        """`whitened` is N in the coordinates of `regression`, `widened` has the allowance."""
         self.data, self.regression, self.is_exact = data, regression, exact
         self._whitened, self._widened = whitened, widened
         p, end = len(regression.fit), len(regression.fit) + regression.rank
@@ -109,7 +109,8 @@ class ConsistentSet:
         )
         if (A.shape, B.shape) != (self.A.shape, self.B.shape):
             raise DataError(
-                f"A and B must have shapes {self.A.shape} and {self.B.shape}, not {A.shape} and {B.shape}"
+                f"A and B must have shapes {self.A.shape} and {self.B.shape}, "
+                f"not {A.shape} and {B.shape}"
             )
         offset = (np.hstack([A, B]) - self.regression.fit) @ self.regression.unwhitening
         frame = np.hstack([np.eye(len(A)), offset])

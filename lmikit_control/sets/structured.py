@@ -135,7 +135,7 @@ def disturbance_factor(
 
 
 def _least_peak(residual: Array, regressors: Array, solve: Solve) -> Factor:
-    """min over Υ of maxₜ ‖residualₜ − Υ regressorsₜ‖. Few samples decide it, so they join as needed."""
+    """min over Υ of maxₜ ‖residualₜ − Υ regressorsₜ‖. Samples join as they are needed."""
     norms = np.linalg.norm(residual, axis=0)
     unit, low, high = norms.max(), 0.0, 1.0
     residual, regressors = residual / unit, regressors * np.sqrt(len(norms))

@@ -2,7 +2,7 @@
 
 Promise: u(t) = K x(t), with x(t) the last `lag` outputs and inputs, quadratically stabilizes every
 consistent autoregressive model. The data need not have full rank.
-Hypothesis: the plant is such a model of this lag, and the true perturbation lies in the noise model.
+Hypothesis: the plant is such a model of this lag, and the noise model is true.
 Necessary under a single QMI with Φ̂₂₂ ≺ 0 or im E ⊇ im [I 0]ᵀ.
 
 It is `qstab` for 𝐀 = [A; J₁] and 𝐁 = [B; J₂]. `IOData` supplies the known rows, to every theorem.

@@ -51,7 +51,10 @@ def test_verify_returns_the_claim_and_imports_no_solver(saved):
     design, found = lc.h2(data, noise, np.eye(2), 0), lc.verify(saved)
     assert found and found.gamma == design.gamma and (found.K == design.K).all()
     solvers = "{'cvxopt', 'picos', 'clarabel', 'mosek', 'scs', 'qics'}"
-    program = f"import sys, lmikit_control as lc; print(bool(lc.verify(sys.argv[1])), {solvers} & set(sys.modules))"
+    program = (
+        "import sys, lmikit_control as lc; print(bool(lc.verify(sys.argv[1])), "
+        f"{solvers} & set(sys.modules))"
+    )
     assert (
         subprocess.check_output([sys.executable, "-c", program, saved], text=True).strip()
         == "True set()"

@@ -29,7 +29,8 @@ class Twins:
 
     def leaf(self, rows, cols, variable):
         symmetric = rows == cols and self.rng.random() < 0.5
-        name = f"{'X' if variable else 'A'}{SIZES[rows]}{SIZES[cols]}{'s' * symmetric}{self.rng.integers(2)}"
+        shape = f"{SIZES[rows]}{SIZES[cols]}{'s' * symmetric}"
+        name = f"{'X' if variable else 'A'}{shape}{self.rng.integers(2)}"
         if name not in self.symbols:
             value = self.rng.standard_normal((SIZES[rows], SIZES[cols]))
             self.values[name] = value + value.T if symmetric else value

@@ -185,7 +185,8 @@ def latex_document():
         lk.scalar("50% of_$x^ {θ}"),
     ]
     body = "\n".join(rf"\[ {item.latex()} \]" for item in shown)
-    return rf"\documentclass{{article}}\usepackage[margin=1cm]{{geometry}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}"
+    preamble = r"\documentclass{article}\usepackage[margin=1cm]{geometry}\usepackage{amsmath}"
+    return rf"{preamble}\begin{{document}}{body}\end{{document}}"
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
