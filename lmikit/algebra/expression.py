@@ -92,7 +92,7 @@ class Expr(Displayed):
         return Expr(simplified(self.node, replacements))
 
     def evaluate(self, /, **values: Any) -> Any:
-        """The value, a float or a 2-D array, at these values of the symbols; extra ones are fine."""
+        """A float or a 2-D array, for these values of the symbols. Other names are ignored."""
         signature = Signature(n.symbols_of(self.node), [build.require_size(self.node)])
         wanted = {k: v for k, v in values.items() if k in signature.symbols or k in signature.dims}
         arrays, dims = signature.read(wanted)

@@ -32,6 +32,11 @@ _TEXT_ESCAPES = {
     "≤": r"\ensuremath{\leq}",
     "ᵀ": r"\ensuremath{^\top}",
 }
+_DECORATIONS = {
+    "squared": "{{%s}^2}",
+    "inf": r"{{%s}_\infty}",
+    **{accent: rf"\{accent}{{%s}}" for accent in ("bar", "hat", "tilde", "dot")},
+}
 _SMALL_CONSTANT = 4
 _SUM, _PRODUCT, _ATOM = range(3)
 
@@ -183,6 +188,9 @@ class _Latex(_Printer):
 
     def name(self, name: str) -> str:
         base, index = name, ""
+        stem, _, ending = name.rpartition("_")
+        if stem and ending in _DECORATIONS:
+            return _DECORATIONS[ending] % self.name(stem)
         if split := re.fullmatch(r"([^\W\d_]+)(?:(\d+)|_([^\W_]+))", name):
             base, index = split[1], f"_{{{self.name(split[2] or split[3])}}}"
         base = _GREEK.get(base, base)
@@ -190,7 +198,7 @@ class _Latex(_Printer):
             return rf"\{base}{index}"
         if base.isascii() and (base.isdigit() or (len(base) == 1 and base.isalpha())):
             return base + index
-        return rf"\text{{{latex_text(base)}}}{index}"
+        return rf"\text{{{latex_text(base)}}}{index}\,"
 
     def function(self, name: str, argument: str) -> str:
         return super().function(rf"\operatorname{{{name}}}", argument)

@@ -17,8 +17,10 @@ from lmikit.compile.view import View
 
 
 def homogenized(problem: ConicProblem) -> View:
-    """The constraints alone, with the offset multiplied by a last variable τ > 0."""
+    """The constraints alone, with the offset multiplied by a last variable τ > 0 if needed."""
     constraints = replace(problem, cost=0 * problem.cost, offset=0 * problem.offset)
+    if problem.strict.any() and not problem.offset.any():
+        return View(constraints)
     unit = np.eye(1, len(problem.cost) + 1, len(problem.cost))
     extended = constraints.with_column(problem.offset).with_scalar_rows(
         unit, np.zeros(1), strict=True

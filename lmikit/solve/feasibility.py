@@ -30,9 +30,9 @@ def find_point(problem: ConicProblem, accept: Accept, run: Runner) -> Outcome:
     view = homogenized(problem)
 
     def witness(x: Array) -> Array | None:
-        if x[-1] > 0:
+        if len(x) == len(problem.cost) or x[-1] > 0:
             for point in repairs(problem, view.primal(x)):
-                clear = clear_of_tolerance(view.problem, np.append(point, 1.0))
+                clear = clear_of_tolerance(view.problem, point)
                 if nearly_inside(problem, point) and accept(point, not clear):
                     return point
         return None

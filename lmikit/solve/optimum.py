@@ -156,7 +156,7 @@ class _Search:
         problem = self._problem
         points = repairs(problem, x)
         first = next(points)
-        if clear_of_tolerance(self._homogeneous, np.append(first, 1.0)):
+        if clear_of_tolerance(self._homogeneous, first):
             yield first
         inner = self._interior().x
         if inner is None:

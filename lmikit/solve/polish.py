@@ -79,6 +79,7 @@ def clear_of_tolerance(homogeneous: ConicProblem, x: Array) -> bool:
 
     Otherwise the tolerance on x ≤ 1 could be all that makes x > 1 true.
     """
+    x = np.append(x, np.ones(len(homogeneous.cost) - len(x)))  # τ, where there is one
     value = homogeneous.apply(x)
     lowest, dust = homogeneous.lowest(value), EPS * abs(x).max()
     loose = lowest[~homogeneous.strict].min(initial=np.inf)

@@ -139,7 +139,7 @@ def test_text_is_aligned_and_latex_is_at_block_level():
     assert inequality.latex() == r"\begin{bmatrix} P & A P + B L \\ \star & P \end{bmatrix} \succ 0"
     assert inequality._repr_latex_().startswith("$$")
     assert repr(A.T @ P) == "<n×n expression: Aᵀ P>"
-    assert lk.scalar("50% of $x").latex() == r"\text{50\% of \$x}"
+    assert lk.scalar("50% of $x").latex() == r"\text{50\% of \$x}\,"
 
 
 def test_solvers_and_plotting_are_imported_only_when_needed():
