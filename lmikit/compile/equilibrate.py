@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
@@ -29,6 +30,7 @@ class _Coefficients(NamedTuple):
     signs: Array
     logs: Array
     weights: Array
+    dust: NDArray[np.bool_]
 
 
 class _Nodes:
@@ -43,6 +45,12 @@ class _Nodes:
 
 
 def equilibrated(problem: ConicProblem) -> View:
+    view, saw_dust = _scaled(problem)
+    # What was mistaken for dust in the user's units no longer looks like it after one pass.
+    return view.then(_scaled(view.problem)[0]) if saw_dust else view
+
+
+def _scaled(problem: ConicProblem) -> tuple[View, bool]:
     nodes = _Nodes()
     rows = np.zeros((2, len(problem.offset) + 1), np.intp)  # the last row is the objective
     rows[0, : problem.scalar_rows], rows[0, -1:] = nodes.take(problem.scalar_rows), nodes.take(1)
@@ -76,7 +84,8 @@ def equilibrated(problem: ConicProblem) -> View:
                     which,
                     signs,
                     _log_square(factor[i, a]),
-                    _weights(i, a) * np.minimum(_trust(factor[i, a], i), _trust(factor[i, a], a)),
+                    _weights(i, a),
+                    _is_dust(factor[i, a], i) | _is_dust(factor[i, a], a),
                 )
             )
     coefficients = _Coefficients(
@@ -106,9 +115,10 @@ def equilibrated(problem: ConicProblem) -> View:
         linear=linear,
         products=products,
     )
-    return View(
+    view = View(
         scaled, lambda x: x * column_scale, lambda z: z * row_scale * cost_scale, cost_scale
     )
+    return view, bool(coefficients.dust.any())
 
 
 def _log_square(values: Array) -> Array:
@@ -125,14 +135,11 @@ def _weights(first: Indices, second: Indices) -> Array:
     return weights
 
 
-def _trust(values: Array, groups: Indices) -> Array:
-    """Little, for what looks like rounding dust beside the largest value of its group.
-
-    Wild units can make a true coefficient look so. It then still settles a scale that is free.
-    """
+def _is_dust(values: Array, groups: Indices) -> NDArray[np.bool_]:
+    """Which values look like rounding errors beside the largest of their group."""
     largest = np.zeros(groups.max(initial=0) + 1)
     np.maximum.at(largest, groups, abs(values))
-    return np.where(abs(values) < _DUST * largest[groups], 1e-4, 1.0)
+    return abs(values) < _DUST * largest[groups]
 
 
 def _of_entries(problem: ConicProblem, rows: Indices, columns: Indices) -> _Coefficients:
@@ -147,12 +154,15 @@ def _of_entries(problem: ConicProblem, rows: Indices, columns: Indices) -> _Coef
     which = np.concatenate([rows[:, row], columns[:, column]])
     lines = [np.maximum(rows[k, row], rows[0, row] * (rows[1, row] == 0)) for k in (0, 1)]
     weights = _weights(*(line * columns.shape[1] + column for line in lines))
-    weights *= _trust(values, column)
-    return _Coefficients(which, (which > 0).astype(float), _log_square(values), weights)
+    return _Coefficients(
+        which, (which > 0).astype(float), _log_square(values), weights, _is_dust(values, column)
+    )
 
 
 def _balanced(coefficients: _Coefficients, count: int) -> Array:
-    nodes, signs, logs, weights = coefficients
+    nodes, signs, logs, weights, dust = coefficients
+    # Dust has almost no say, but still settles a scale that nothing else does.
+    weights = np.where(dust, 1e-4 * weights, weights)
     incidence = sparse.csr_array(
         (signs.T.ravel(), nodes.T.ravel(), np.arange(0, nodes.size + 1, len(nodes))),
         (len(logs), count),

@@ -213,8 +213,8 @@ def test_a_row_without_noise_is_no_obstacle(model, seed):
 
 def test_overlapping_disturbances_that_are_too_small_together_are_inconsistent():
     one = lc.noise.disturbance(per_entry=0.05)
-    data = lc.simulate(random_plant(1, 2, 1), one, 40, seed=0)
-    least = lc.noise_range(data, one).low
-    half = one.scaled(0.45 * least)
-    assert lc.stabilize(data, half + half).verdict == "inconsistent"
-    assert lc.noise_range(data, half + half).low == pytest.approx(1 / 0.9, rel=0.03)
+    data = lc.simulate(random_plant(1, 2, 1), one, 20, seed=0)
+    half = one.scaled(0.45 * lc.noise_range(data, one).low)
+    design = lc.stabilize(data, half + half)
+    assert design.verdict == "inconsistent"
+    assert 0.97 / 0.9 < float(design.reason.split()[-4]) <= 1 / 0.9
