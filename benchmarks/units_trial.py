@@ -11,6 +11,7 @@ import argparse
 import json
 import os
 import sys
+import warnings
 from collections import Counter
 from itertools import product
 from pathlib import Path
@@ -128,6 +129,7 @@ def main():
     arguments = parser.parse_args()
     if "LMIKIT_REFERENCE_DATA" not in os.environ:
         parser.error("set LMIKIT_REFERENCE_DATA to the folder that has plants/")
+    warnings.simplefilter("ignore", linalg.LinAlgWarning)  # slow poles, in the reference norms
     models = list(
         plants(Path(os.environ["LMIKIT_REFERENCE_DATA"]) / "plants", arguments.max_states)
     )

@@ -7,6 +7,7 @@ import numpy as np
 from lmikit.arrays import EPS, Array
 from lmikit.check.margins import entrywise_miss, semidefinite_miss
 from lmikit.compile.conic import ConicProblem
+from lmikit.compile.gram import Gram, solve_damped
 
 DUAL_TOLERANCE = 1e-6
 RAY_TOLERANCE = 1e-12
@@ -35,6 +36,23 @@ def dual_bound(problem: ConicProblem, x: Array, z: Array) -> DualBound:
     unanswered = entrywise_miss(residual[priced], terms[priced]) > 0.1
     relative = np.inf if unanswered else float(residual.max() / abs(problem.cost).max())
     return DualBound(z, relative, float(residual @ abs(x)))
+
+
+def corrected(problem: ConicProblem, z: Array) -> Array:
+    """`z` moved onto Fᵀz = cost, by the step that is shortest as seen from inside the cone."""
+    weights = np.concatenate(
+        [np.ones(problem.equalities), z[problem.equalities : problem.scalar_rows] ** 2]
+    )
+    gram = Gram(problem)(weights, problem.blocks(z))
+    try:
+        change = problem.apply(solve_damped(gram, problem.adjoint(z) - problem.cost, 0.0))
+    except np.linalg.LinAlgError:
+        return z
+    change[: len(weights)] *= weights
+    for block, Z in zip(problem.blocks(change), problem.blocks(z), strict=True):
+        moved = Z @ block @ Z
+        block[:] = (moved + moved.T) / 2
+    return z - change
 
 
 def is_ray(recession: ConicProblem, direction: Array) -> bool:

@@ -24,6 +24,8 @@ from lmikit.solve.outcome import Outcome
 from lmikit.solve.runner import OutOfTime, Runner
 from lmikit.status import Status
 
+_QUICK_ORDER = 30
+
 
 def solve(binding: Binding, solver: str | Backend, options: Options) -> Result:
     started = monotonic()
@@ -74,7 +76,9 @@ def solve(binding: Binding, solver: str | Backend, options: Options) -> Result:
                         Status.INCONCLUSIVE, f"the solver's answer could not be processed: {error}"
                     )
                 )
-            if outcomes[-1].status != Status.INCONCLUSIVE:
+            # With a point in hand, a slow second opinion on its optimality is not worth the wait.
+            content = outcomes[-1].x is not None and max(sizes.orders, default=0) > _QUICK_ORDER
+            if content or outcomes[-1].status != Status.INCONCLUSIVE:
                 break
 
     outcome = outcomes[-1]

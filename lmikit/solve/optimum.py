@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lmikit.arrays import Array
-from lmikit.check.duality import DUAL_TOLERANCE, dual_bound, is_ray
+from lmikit.check.duality import DUAL_TOLERANCE, corrected, dual_bound, is_ray
 from lmikit.compile.conic import ConicProblem
 from lmikit.compile.recentre import recentred, translated
 from lmikit.compile.strictness import homogenized, recession_problem
 from lmikit.compile.view import View
 from lmikit.solve.feasibility import decide, find_point
 from lmikit.solve.outcome import Accept, Outcome
-from lmikit.solve.polish import clear_of_tolerance, nearly_inside, repairs
+from lmikit.solve.polish import LARGEST_DENSE_SYSTEM, clear_of_tolerance, nearly_inside, repairs
 from lmikit.solve.runner import Runner
 from lmikit.status import Status
 
@@ -45,7 +45,7 @@ class _Search:
 
     def outcome(self) -> Outcome:
         problem, view, ray_sought = self._problem, View(self._problem), False
-        leniency = 1.0
+        leniency = share = 1.0
         for attempt in range(_ROUNDS):
             answer = self._run(view.problem, "optimum", leniency)
             if answer.claim == Status.INCONCLUSIVE:
@@ -54,9 +54,11 @@ class _Search:
             x = None
             if answer.x is not None and answer.claim not in (Status.INFEASIBLE, Status.UNBOUNDED):
                 x = view.primal(answer.x)
+                self._consider(x)
                 if answer.z is not None:
                     self._record_bound(view, answer.x, answer.z)
-                self._consider(x)
+                    if not self._optimal(attempt) and len(x) <= LARGEST_DENSE_SYSTEM:
+                        self._record_bound(view, answer.x, corrected(view.problem, answer.z))
             if verdict := self._optimal(attempt):
                 return verdict
             inner = self._interior()
@@ -69,12 +71,9 @@ class _Search:
                         Status.UNBOUNDED, "a feasible point and a ray of descent were checked"
                     )
             assert self._best is not None
-            # Each round looks from closer to the optimum, but from well inside the cones.
-            centre = (
-                self._best
-                if inner.x is None
-                else self._between(self._best, inner.x, 10.0 ** -(attempt + 1))
-            )
+            # Once a bound shows where the optimum is, each round looks from closer to it.
+            share = share / 10 if self._bounds else 1.0
+            centre = self._best if inner.x is None else self._between(self._best, inner.x, share)
             shifted = translated(problem, centre)
             slack = shifted.problem.offset
             view = shifted.then(recentred(shifted.problem, slack, self._floor(slack, inner.x)))
