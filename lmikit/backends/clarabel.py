@@ -9,6 +9,7 @@ from lmikit.backends.packing import packing
 from lmikit.backends.protocol import Answer, Backend, Options, missing_package
 from lmikit.compile.conic import ROUGH_GAP, ConicProblem, Sizes, sparse_from
 from lmikit.errors import SolverError
+from lmikit.limits import require_memory
 from lmikit.status import Status
 
 # The statuses that begin with "Almost" miss the tolerance, and so claim nothing.
@@ -18,6 +19,7 @@ _CLAIMS = {
     "PrimalInfeasible": Status.INFEASIBLE,
     "DualInfeasible": Status.UNBOUNDED,
 }
+_LARGE_ORDER = 60
 
 
 class Clarabel(Backend):
@@ -29,20 +31,23 @@ class Clarabel(Backend):
 
     def memory(self, sizes: Sizes) -> float:
         # Its Newton system has a dense block for each cone, as wide as the cone has entries.
-        triangles = [s * (s + 1) / 2 for s in sizes.orders]
+        orders = [min(s, _LARGE_ORDER) if sizes.maybe_sparse else s for s in sizes.orders]
+        triangles = [s * (s + 1) / 2 for s in orders]
         return 60.0 * (sum(t * t for t in triangles) + max(triangles, default=1) * sizes.variables)
 
     def solve(self, problem: ConicProblem, options: Options) -> Answer:
         import clarabel
 
-        settings = clarabel.DefaultSettings()
+        settings, decompose = clarabel.DefaultSettings(), _has_only_sparse_large_cones(problem)
+        if not decompose:
+            require_memory(self.memory(problem.sizes._replace(maybe_sparse=False)), "clarabel")
         chosen = {
             "verbose": bool(options.verbose),
             "max_iter": int(options.max_iterations or 200),
             "time_limit": np.inf if options.time_limit is None else options.time_limit,
             **dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), options.tolerance),
-            # Its completion of a decomposed dual is too rough to serve as a certificate.
-            "chordal_decomposition_enable": False,
+            # Its completion of a decomposed dual is rough, so that is kept for where it is needed.
+            "chordal_decomposition_enable": decompose,
             **options.native,
         }
         for key, value in chosen.items():
@@ -75,6 +80,15 @@ class Clarabel(Backend):
         detail = str(solution.status)
         x, z = np.array(solution.x), pack.T @ np.array(solution.z)
         return Answer(_CLAIMS.get(detail, Status.INCONCLUSIVE), x, z, solution.iterations, detail)
+
+
+def _has_only_sparse_large_cones(problem: ConicProblem) -> bool:
+    if max(problem.orders, default=0) <= _LARGE_ORDER or problem.products:
+        return False
+    filled = (np.diff(problem.linear.indptr) > 0) | (problem.offset != 0)
+    return all(
+        filled[rows].mean() < 0.2 for _, rows in problem.stacks() if rows.shape[1] > _LARGE_ORDER
+    )
 
 
 def _is_roughly_solved(info: Any) -> bool:

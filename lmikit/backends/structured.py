@@ -105,7 +105,7 @@ def _run(
         "show_progress": options.verbose,
         "maxiters": steps,
         "feastol": tolerance,
-        "refinement": 1 if tolerance >= _FIRST_TOLERANCE else 2,
+        "refinement": 2 if tolerance < _FIRST_TOLERANCE else int(problem.rough_start is None),
         "abstol": tolerance * unit,
         "reltol": tolerance if problem.rough_start is None else ROUGH_GAP,
     }

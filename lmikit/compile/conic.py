@@ -25,6 +25,8 @@ class Sizes(NamedTuple):
     equalities: int
     inequalities: int
     orders: tuple[int, ...]
+    # With vector variables only, the matrices may be sparse; that shows once they are built.
+    maybe_sparse: bool = False
 
 
 class Product(NamedTuple):
@@ -61,7 +63,9 @@ class ConicProblem:
     @property
     def sizes(self) -> Sizes:
         """The dimensions alone."""
-        return Sizes(len(self.cost), self.equalities, self.inequalities, self.orders)
+        return Sizes(
+            len(self.cost), self.equalities, self.inequalities, self.orders, not self.products
+        )
 
     @property
     def scalar_rows(self) -> int:

@@ -75,7 +75,8 @@ def sizes_of(binding: Binding) -> Sizes:
         else:
             counts[not isinstance(constraint, Equality)] += rows * cols
     variables = sum(_count(binding, statement.symbols[name]) for name in statement.variables)
-    return Sizes(variables, counts[0], counts[1], tuple(orders))
+    vectors = all(1 in binding.shape(variable.shape) for variable in statement.variables.values())
+    return Sizes(variables, counts[0], counts[1], tuple(orders), vectors)
 
 
 def _count(binding: Binding, variable: n.Symbol) -> int:
