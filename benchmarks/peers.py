@@ -49,7 +49,8 @@ def with_picos(question, arrays, rms, C=None, D=None):
             problem += [picos.block([[Z, I], [I, Y]]) >> 0, picos.trace(Z) <= J]
     problem += M - alpha * picos.Constant(np.pad(N, (0, M.shape[0] - len(N)))) >> 0
     try:
-        problem.solve(solver="cvxopt", max_iterations=100)
+        # "chol" is what PICOS tries first; naming it spares PICOS a far slower second attempt.
+        problem.solve(solver="cvxopt", max_iterations=40, cvxopt_kktsolver="chol", primals=None)
     except (picos.SolutionFailure, ArithmeticError, ValueError):
         return None
     return {
@@ -97,7 +98,7 @@ def with_cvxpy(question, arrays, rms, C=None, D=None):
     )
     constraints.append(M - alpha * np.pad(N, (0, sum(sizes) - len(N))) >> 0)
     try:
-        cp.Problem(cp.Minimize(objective), constraints).solve(solver=cp.CLARABEL)
+        cp.Problem(cp.Minimize(objective), constraints).solve(solver=cp.CLARABEL, time_limit=100)
     except cp.SolverError:
         return None
     return None if L.value is None else {name: variable.value for name, variable in found.items()}

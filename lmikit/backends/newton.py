@@ -1,6 +1,7 @@
 """The operators and the Newton system that CVXOPT's `conelp` calls back into."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -80,7 +81,7 @@ def _factored(build: Callable[[], Array]) -> Callable[[Array], Array]:
         matrix.flat[:: len(matrix) + 1] *= 1 + lift
         factor, failed = linalg.lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)
         if not failed:
-            return lambda right: linalg.lapack.dpotrs(factor, right)[0]
+            return partial(_substitute, factor)
     raise ArithmeticError("the Newton system is singular")
 
 
