@@ -53,6 +53,8 @@ def with_picos(question, arrays, rms, C=None, D=None):
         problem.solve(solver="cvxopt", max_iterations=40, cvxopt_kktsolver="chol", primals=None)
     except (picos.SolutionFailure, ArithmeticError, ValueError):
         return None
+    if L.value is None:
+        return None
     return {
         name: variable.np if variable.shape == (1, 1) else variable.np2d
         for name, variable in found.items()
