@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import product
@@ -44,6 +44,10 @@ class Dim:
 
     __radd__ = __add__
     __rmul__ = __mul__
+
+    def __iter__(self) -> Iterator[Dim]:
+        """So that `[n] = dims("n")` works as well as `n = dims("n")`."""
+        yield self
 
     def __neg__(self) -> Size:
         return self * -1

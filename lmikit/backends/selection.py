@@ -86,7 +86,7 @@ def backends_for(solver: str | Backend, sizes: Sizes) -> list[Backend]:
 
 
 def _ranked(sizes: Sizes) -> list[str]:
-    """By operations an iteration; the constants stand for overheads, and were fitted to timings."""
+    """By operations an iteration; the constants are rough allowances for overhead."""
     triangles = [s * (s + 1) / 2 for s in sizes.orders]
     widest, unknowns = max(triangles, default=1), sizes.variables
     work = {
