@@ -52,7 +52,7 @@ def set_of(data: Data, regression: Regression, spread: Array, *, exact: bool) ->
     magnitude = noise.diagonal()[:p] + regression.residual.diagonal()
     ratios = (error / (np.sqrt(magnitude) + error + 1e-300))[error > 0]
     noisy = ratios[ratios < 1e-4]  # θ suits the rows with real noise, if there are any
-    balance = p**0.5 * noisy.max() if len(noisy) else ratios.min(initial=1.0)
+    balance = p**0.5 * noisy.max() if len(noisy) else min(ratios, default=0.0)
     theta = min(1.0, max(1e-9, unit * regression.condition, balance))
     allowance = np.zeros(size)
     allowance[:p] = (1 + 1 / theta) * p * error**2 + 8 * EPS * size * magnitude

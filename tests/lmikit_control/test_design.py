@@ -273,3 +273,11 @@ def test_exact_data_with_too_long_a_lag_cannot_excite_the_state():
         lc.hinf(short, lc.noise.disturbance(rms=rms), np.eye(3, 5), 0).gamma for rms in (0, 1e-7)
     ]
     assert gammas[0] == pytest.approx(gammas[1], rel=1e-3)
+
+
+def test_a_log_of_zeros_and_an_absurd_bound_are_not_informative():
+    silent = lc.StateData(np.zeros((2, 5)), np.zeros((2, 5)), np.zeros((1, 5)))
+    assert lc.stabilize(silent, lc.noise.disturbance(rms=0.1)).refuted
+    for rms in (1e1, 1e3, 1e6):
+        assert lc.stabilize(data, lc.noise.disturbance(rms=rms)).refuted
+        assert lc.hinf(data, lc.noise.disturbance(rms=rms), C, D).refuted
