@@ -94,6 +94,17 @@ class ConicProblem:
         groups = [(s, np.flatnonzero(orders == s)) for s in sorted(set(self.orders))]
         return [(g, starts[g, None, None] + np.arange(s * s).reshape(s, s)) for s, g in groups]
 
+    def lines(self) -> tuple[Indices, Indices]:
+        """The first line of each matrix with the number of lines, and each row's two lines.
+
+        Lines are the scalar rows, then the rows of each matrix. An entry lies on two of them.
+        """
+        firsts = np.cumsum([self.scalar_rows, *self.orders])
+        lines = np.tile(np.arange(len(self.offset)), (2, 1))
+        for cones, places in self.stacks():
+            lines[:, places] = firsts[cones, None, None] + np.indices(places.shape[1:])[:, None]
+        return firsts, lines
+
     def identity(self, chosen: NDArray[np.bool_] | None = None) -> Array:
         """The vector that has an identity in each chosen inequality and matrix, by default all."""
         chosen = np.ones_like(self.strict) if chosen is None else chosen

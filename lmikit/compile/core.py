@@ -20,11 +20,7 @@ _LARGEST_DENSE_TEST = 1000
 
 def core_of(problem: ConicProblem) -> View | None:
     """Principal submatrices of the constraints, or None if no row or every strict one would go."""
-    # Lines are the scalar rows, then the rows of each matrix; an entry lies on two lines.
-    firsts = np.cumsum([problem.scalar_rows, *problem.orders])
-    lines = np.tile(np.arange(len(problem.offset)), (2, 1))
-    for cones, places in problem.stacks():
-        lines[:, places] = firsts[cones, None, None] + np.indices(places.shape[1:])[:, None]
+    firsts, lines = problem.lines()
     alive, entries = np.ones(firsts[-1], bool), _candidates(problem, lines)
     while len(freed := _freed_lines(entries, problem.equalities)):
         alive[freed] = False

@@ -52,12 +52,12 @@ def equilibrated(problem: ConicProblem) -> View:
 
 def _scaled(problem: ConicProblem) -> tuple[View, bool]:
     nodes = _Nodes()
-    rows = np.zeros((2, len(problem.offset) + 1), np.intp)  # the last row is the objective
-    rows[0, : problem.scalar_rows], rows[0, -1:] = nodes.take(problem.scalar_rows), nodes.take(1)
-    firsts = nodes.take(sum(problem.orders))[np.cumsum([0, *problem.orders])[:-1]]
-    for chosen, places in problem.stacks():
-        rows[:, places] = firsts[chosen, None, None] + np.indices(places.shape[1:])[:, None]
-    cones = {p.cone: firsts[p.cone] + np.arange(len(p.left)) for p in problem.products}
+    firsts, lines = problem.lines()
+    scalars, objective = nodes.take(problem.scalar_rows), nodes.take(1)
+    of_line = np.concatenate([scalars, nodes.take(sum(problem.orders))])
+    rows = np.column_stack([of_line[lines], [objective[0], 0]])  # the last row is the objective
+    rows[1, : problem.scalar_rows] = 0  # a scalar row has only one factor
+    cones = {p.cone: of_line[firsts[p.cone] : firsts[p.cone + 1]] for p in problem.products}
 
     # A variable that occurs as L X Rᵀ is scaled by rows and columns, which keeps that form.
     columns = np.zeros((2, len(problem.cost) + 1), np.intp)  # the last column is the offset
@@ -152,7 +152,8 @@ def _of_entries(problem: ConicProblem, rows: Indices, columns: Indices) -> _Coef
     column = np.concatenate([linear.col, np.full(len(constant), len(problem.cost)), priced])
     values = np.concatenate([linear.data, problem.offset[constant], problem.cost[priced]])
     which = np.concatenate([rows[:, row], columns[:, column]])
-    lines = [np.maximum(rows[k, row], rows[0, row] * (rows[1, row] == 0)) for k in (0, 1)]
+    first, second = rows[:, row]
+    lines = first, np.where(second == 0, first, second)
     weights = _weights(*(line * columns.shape[1] + column for line in lines))
     return _Coefficients(
         which, (which > 0).astype(float), _log_square(values), weights, _is_dust(values, column)

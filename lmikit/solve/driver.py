@@ -91,7 +91,7 @@ def solve(binding: Binding, solver: str | Backend, options: Options) -> Result:
         iterations=sum(run.iterations for run in runs),
         compile_time=compile_time,
         solve_time=monotonic() - started - compile_time,
-        gap=outcome.relative_gap,
+        gap=outcome.gap,
         dual_residual=outcome.dual_residual,
     )
     if outcome.status == Status.INCONCLUSIVE:

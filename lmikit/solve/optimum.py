@@ -51,7 +51,6 @@ class _Search:
             if answer.claim == Status.INCONCLUSIVE:
                 leniency *= 30  # some solvers pass a good point on the way to one they cannot reach
             self._run.claims(answer.claim)
-            x = None
             if answer.x is not None and answer.claim not in (Status.INFEASIBLE, Status.UNBOUNDED):
                 x = view.primal(answer.x)
                 self._consider(x)

@@ -20,5 +20,5 @@ class Outcome:
     reason: str
     x: Array | None = None
     z: Array | None = None
-    relative_gap: float | None = None
+    gap: float | None = None
     dual_residual: float | None = None

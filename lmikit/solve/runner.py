@@ -24,7 +24,6 @@ class Runner:
     options: Options
     deadline: float | None
     log: list[str] = field(default_factory=list)
-    seconds: float = 0.0
     iterations: int = 0
     first_claim: Status | None = None
     last_detail: str = ""
@@ -44,7 +43,6 @@ class Runner:
         except BaseException as error:  # a panic in Rust is not an Exception
             answer = Answer(Status.INCONCLUSIVE, detail=f"{type(error).__name__}: {error}")
         seconds = monotonic() - started
-        self.seconds += seconds
         self.iterations += answer.iterations or 0
         self.last_detail = answer.detail or answer.claim
         self.note(

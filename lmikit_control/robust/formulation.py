@@ -88,13 +88,12 @@ def arguments_for(
     derived: lk.Template, template: lk.Template, own: dict[str, Any], parameters: dict[str, Any]
 ) -> dict[str, Any]:
     """What to bind to a template derived from `template`, with errors in the theorem's terms."""
-    unknowns = [unknown.name for unknown in elimination.quantified(template)[0].unknowns]
-    needed = [name for name in template.parameters if name not in unknowns]
+    A, B = elimination.quantified(template)[0].unknowns
+    needed = [name for name in template.parameters if name not in (A.name, B.name)]
     sizes = template.signature.dims
     if parameters.keys() - sizes != set(needed):
         lk.require_names(parameters, needed, sizes)
     n, width = own[CENTRE].shape
-    A, B = elimination.quantified(template)[0].unknowns
     plant = {str(size): value for size, value in ((A.shape[0], n), (B.shape[1], width - n))}
     values = {name: value for name, value in own.items() if name in derived.parameters}
     known_sizes = {name: size for name, size in plant.items() if name in derived.signature.dims}

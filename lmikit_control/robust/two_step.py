@@ -16,7 +16,7 @@ def outer_approximation(
 
     The volume is not convex in Φ. As in Bisoffi, De Persis and Tesi (2021), the radius is held
     below a fixed matrix and det(−Φ₂₂) is maximized. Passing the result to a design in place of
-    `noise` is the two-step method; only the sizes of `data` are used.
+    `noise` is the two-step method. `data` gives the sizes, and the scale of rows without noise.
     """
     rows, T = data.layout.rows, data.T
     parts = effective_parts(noise, data.layout)

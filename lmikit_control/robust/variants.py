@@ -12,10 +12,15 @@ def variant_for(theorem: lk.Template, parameters: dict[str, Any]) -> lk.Template
         raise lk.ModelError(f"a theorem is an lk.Template, not this {type(theorem).__name__}")
     gain = "K" in parameters and "K" in theorem.quotients
     gamma = "gamma" in parameters and "gamma_squared" in theorem.variables
-    bounds = lk.real_array(parameters["gamma"] if gamma else 1, "gamma")
-    if not ((bounds > 0) & (bounds < 1e150)).all():
-        raise lk.ModelError(f"gamma must be positive and below 1e150, not {parameters['gamma']}")
+    if gamma:
+        _require_bound(parameters["gamma"])
     return _variant(theorem, gain, gamma) if gain or gamma else theorem
+
+
+def _require_bound(gamma: Any) -> None:
+    bounds = lk.real_array(gamma, "gamma")
+    if not ((bounds > 0) & (bounds < 1e150)).all():
+        raise lk.ModelError(f"gamma must be positive and below 1e150, not {gamma}")
 
 
 @lru_cache(maxsize=128)
