@@ -60,7 +60,8 @@ class Result:
         return self._checked
 
     def __getitem__(self, key: str | Expr) -> Any:
-        checked = self._solution(f"value for {key}")
+        # Printing a large expression costs as much as evaluating it, so only a failure does that.
+        checked = self._checked or self._solution(f"value for {key}")
         statement = checked.binding.statement
         if not isinstance(key, str | Expr):
             raise NoSolutionError(f"a result takes a name or an expression, not {key!r}")
