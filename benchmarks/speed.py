@@ -158,23 +158,26 @@ def long_log():
 def codesign():
     from paper.plants import pendulum
 
-    noise, seconds = lc.noise.measurement(per_entry=0.003), {}
-    for T, reduce in ((20, False), (20, True), (100, True), (1000, True)):
-        times = []
-        for seed in range(5 if reduce else 2):  # the first data set also pays for the symbolic work
+    noise = lc.noise.measurement(per_entry=0.003)
+    times = {form: [] for form in ((20, False), (20, True), (100, True), (1000, True))}
+    # The forms take turns, so that a slow spell of the machine does not fall on one of them.
+    for seed in range(11):
+        for (T, reduce), spent in times.items():
             data = lc.simulate(pendulum(), noise, T, seed=seed)
-            spent, design = timed(
+            elapsed, design = timed(
                 lambda data=data, reduce=reduce: lc.stabilize(data, noise, reduce=reduce)
             )
             assert design.solved, design.reason
-            times.append(spent)
-        seconds[T, reduce] = median(times[1:])
+            spent.append(elapsed)
+    # The first data set also pays for the symbolic work.
+    seconds = {form: median(spent[1:]) for form, spent in times.items()}
+    for (T, reduce), spent in times.items():
         print(
-            f"    {'reduced' if reduce else 'printed'}, T = {T}: {seconds[T, reduce]:.3g} "
-            f"s ({design.result.solver}), first call {times[0]:.3g} s"
+            f"    {'reduced' if reduce else 'printed'}, T = {T}: {seconds[T, reduce]:.3g} s, "
+            f"first call {spent[0]:.3g} s"
         )
     print(
-        f"co-design per entry: {seconds[20, False] / seconds[20, True]:.0f}× "
+        f"co-design per entry: {seconds[20, False] / seconds[20, True]:.1f}× "
         "the printed form at T = 20; "
         f"T = 1000 costs {seconds[1000, True] / seconds[100, True]:.1f}× T = 100"
     )
