@@ -23,12 +23,7 @@ class DualBound(NamedTuple):
 
 
 def dual_bound(problem: ConicProblem, x: Array, z: Array) -> DualBound:
-    z = z.copy()
-    scalars = z[problem.equalities : problem.scalar_rows]
-    scalars[scalars < 0] = 0
-    for _, rows in problem.stacks():
-        values, vectors = np.linalg.eigh(z[rows])
-        z[rows] = (vectors * np.maximum(values, 0)[:, None, :]) @ vectors.swapaxes(1, 2)
+    z = _positive_part(problem, z)
     residual = abs(problem.adjoint(z) - problem.cost)
     priced = problem.cost != 0
     # A cost that the dual does not answer at all means an unbounded problem, however small it is.
@@ -36,6 +31,33 @@ def dual_bound(problem: ConicProblem, x: Array, z: Array) -> DualBound:
     unanswered = entrywise_miss(residual[priced], terms[priced]) > 0.1
     relative = np.inf if unanswered else float(residual.max() / abs(problem.cost).max())
     return DualBound(z, relative, float(residual @ abs(x)))
+
+
+def _positive_part(problem: ConicProblem, vector: Array) -> Array:
+    """`vector` without the negative eigenvalues of its inequalities; equality rows are kept."""
+    vector = vector.copy()
+    scalars = vector[problem.equalities : problem.scalar_rows]
+    scalars[scalars < 0] = 0
+    for _, rows in problem.stacks():
+        values, vectors = np.linalg.eigh(vector[rows])
+        vector[rows] = (vectors * np.maximum(values, 0)[:, None, :]) @ vectors.swapaxes(1, 2)
+    return vector
+
+
+def unearned_gain(problem: ConicProblem, x: Array, z: Array) -> float:
+    """By how much the cost of `x` may lie below the infimum, as it misses some constraints.
+
+    The dual `z` is the price of each miss.
+    """
+    if not problem.equalities and problem.strict.all():
+        return 0.0
+    miss, zero = _positive_part(problem, -problem.offset - problem.apply(x)), problem.equalities
+    return float(abs(z[:zero] @ miss[:zero]) + abs(z[zero:] @ miss[zero:]))
+
+
+def rounding_of_bound(problem: ConicProblem, z: Array, reach: Array) -> float:
+    """How far a bound can be off that was formed with variables of up to the size `reach`."""
+    return float(2 * EPS * abs(z) @ (abs(problem.offset) + problem.absolute.apply(reach)))
 
 
 def corrected(problem: ConicProblem, z: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -12,6 +12,9 @@ import numpy as np
 from lmikit.algebra import nodes as n
 from lmikit.algebra.floating import FLOATS, solve_scaled
 from lmikit.arrays import Array, Indices
+
+# A sum below this fraction of its terms is what rounding leaves of zero.
+CANCELLED = 5e-14
 
 
 class Entries(NamedTuple):
@@ -123,9 +126,13 @@ class AffineMatrix:
     def entries(self) -> Entries:
         return Entries.joined([term.entries() for term in self.terms])
 
-    def premultiplied(self, factor: Array) -> AffineMatrix:
-        terms = (replace(t, left=factor if t.left is None else factor @ t.left) for t in self.terms)
-        return AffineMatrix(factor @ self.constant, tuple(terms))
+    def premultiplied(
+        self, factor: Array, times: Callable[[Array, Array], Array] = np.matmul
+    ) -> AffineMatrix:
+        terms = (
+            replace(t, left=factor if t.left is None else times(factor, t.left)) for t in self.terms
+        )
+        return AffineMatrix(times(factor, self.constant), tuple(terms))
 
 
 def _rows_moved(term: Term, own_height: int, shift: int, height: int) -> Term:
@@ -251,4 +258,19 @@ def _times(term: Term, factor: float, height: int) -> Term:
     return replace(term, left=factor * (np.eye(height) if term.left is None else term.left))
 
 
-AFFINE = AffineArithmetic()
+class CancellingArithmetic(AffineArithmetic):
+    """For equalities: an entry of a product of constants that cancels to rounding is zero."""
+
+    def matmul(self, left: AffineMatrix, right: AffineMatrix) -> AffineMatrix:
+        if left.terms:
+            return self.matmul(right.T, left.T).T
+        return right.premultiplied(left.constant, _product_without_dust)
+
+
+def _product_without_dust(left: Array, right: Array) -> Array:
+    product = left @ right
+    product[abs(product) < CANCELLED * (abs(left) @ abs(right))] = 0
+    return product
+
+
+AFFINE, CANCELLING = AffineArithmetic(), CancellingArithmetic()

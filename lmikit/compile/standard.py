@@ -11,7 +11,7 @@ from lmikit.algebra.evaluate import Evaluator
 from lmikit.algebra.expression import Constraint, Equality, Hyperbolic, Inequality
 from lmikit.algebra.normal import is_symmetric, normal_form
 from lmikit.arrays import Array, Indices
-from lmikit.compile.affine import AFFINE, AffineMatrix, Entries, Slot
+from lmikit.compile.affine import AFFINE, CANCELLED, CANCELLING, AffineMatrix, Entries, Slot
 from lmikit.compile.binding import Binding
 from lmikit.compile.conic import ConicProblem, Product, Sizes, sparse_from
 from lmikit.compile.linearity import affine_trees
@@ -93,10 +93,11 @@ def standard_form(binding: Binding) -> StandardForm:
     values = {name: AFFINE.constant(value) for name, value in binding.parameters.items()}
     values.update({name: AFFINE.variable(slot) for name, slot in slots.items()})
     evaluate, trees = Evaluator(AFFINE, values, binding.dims), affine_trees(statement)
+    equate = Evaluator(CANCELLING, values, binding.dims)
 
     groups: list[_Rows] = []
     for name, constraint in statement.named_constraints.items():
-        matrix = evaluate(trees.constraints[name])
+        matrix = (equate if isinstance(constraint, Equality) else evaluate)(trees.constraints[name])
         if isinstance(constraint, Inequality) and len(matrix.constant) > 1:
             groups += _semidefinite(name, matrix, constraint.strict)
         elif isinstance(constraint, Hyperbolic):
@@ -163,7 +164,7 @@ def _without_cancelled(
 ) -> tuple[Indices, Indices, Array]:
     """What rounding leaves of a cancelled coefficient would be scaled up to a real equation."""
     _, entry = np.unique(rows * (cols.max(initial=0) + 1) + cols, return_inverse=True)
-    kept = (abs(np.bincount(entry, values)) > 5e-14 * np.bincount(entry, abs(values)))[entry]
+    kept = (abs(np.bincount(entry, values)) > CANCELLED * np.bincount(entry, abs(values)))[entry]
     return rows[kept], cols[kept], values[kept]
 
 

@@ -52,9 +52,9 @@ def solve(binding: Binding, solver: str | Backend, options: Options) -> Result:
                 accepted[x.tobytes()] = checked
             return not checked.failure
 
-        search = (
-            partial(find_optimum, unit=view.cost_unit) if view.problem.cost.any() else find_point
-        )
+        constant = form.objective_offset * (1 if linear.statement.maximize is None else -1)
+        minimize = partial(find_optimum, unit=view.cost_unit, constant=constant)
+        search = minimize if view.problem.cost.any() else find_point
         deadline = None if options.time_limit is None else started + options.time_limit
         runs: list[Runner] = []
         outcomes: list[Outcome] = []

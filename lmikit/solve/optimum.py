@@ -6,7 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lmikit.arrays import Array
-from lmikit.check.duality import DUAL_TOLERANCE, corrected, dual_bound, is_ray
+from lmikit.check.duality import (
+    DUAL_TOLERANCE,
+    corrected,
+    dual_bound,
+    is_ray,
+    rounding_of_bound,
+    unearned_gain,
+)
 from lmikit.compile.conic import ConicProblem
 from lmikit.compile.recentre import recentred, translated
 from lmikit.compile.strictness import homogenized, recession_problem
@@ -23,9 +30,11 @@ _ZERO_LEVEL, _ZERO_IN_USERS_UNITS = 1e-9, 1e-7
 _ROUNDS = 4
 
 
-def find_optimum(problem: ConicProblem, accept: Accept, run: Runner, unit: float) -> Outcome:
-    """`unit` is what a cost of 1 is in the user's objective."""
-    return _Search(problem, accept, run, unit).outcome()
+def find_optimum(
+    problem: ConicProblem, accept: Accept, run: Runner, unit: float, constant: float
+) -> Outcome:
+    """The user minimizes `unit`·cost + `constant`."""
+    return _Search(problem, accept, run, unit, constant).outcome()
 
 
 class _Bound(NamedTuple):
@@ -35,13 +44,27 @@ class _Bound(NamedTuple):
 
 
 class _Search:
-    def __init__(self, problem: ConicProblem, accept: Accept, run: Runner, unit: float) -> None:
-        self._unit = unit
+    def __init__(
+        self, problem: ConicProblem, accept: Accept, run: Runner, unit: float, constant: float
+    ) -> None:
+        self._unit, self._constant = unit, constant / unit
         self._problem, self._accept, self._run = problem, accept, run
         self._homogeneous = homogenized(problem).problem
         self._feasibility: Outcome | None = None
-        self._best: Array | None = None
+        self._points: list[Array] = []
         self._bounds: list[_Bound] = []
+
+    @property
+    def _best(self) -> Array | None:
+        def merit(x: Array) -> float:  # a miss within the tolerance must not pay
+            gain = unearned_gain(self._problem, x, self._bounds[-1].z) if self._bounds else 0.0
+            return float(self._problem.cost @ x) + 2 * gain
+
+        return min(self._points, key=merit, default=None)
+
+    def _size(self, cost: float) -> float:
+        """What a gap is relative to. A constant in the objective can only make it smaller."""
+        return min(abs(cost), abs(cost + self._constant))
 
     def outcome(self) -> Outcome:
         problem, view, ray_sought = self._problem, View(self._problem), False
@@ -61,7 +84,7 @@ class _Search:
             if verdict := self._optimal(attempt):
                 return verdict
             inner = self._interior()
-            if inner.x is None and self._best is None:
+            if inner.x is None and not self._points:
                 return inner
             if not self._bounds and not ray_sought:
                 ray_sought = True
@@ -69,10 +92,11 @@ class _Search:
                     return Outcome(
                         Status.UNBOUNDED, "a feasible point and a ray of descent were checked"
                     )
-            assert self._best is not None
+            best = self._best
+            assert best is not None
             # Once a bound shows where the optimum is, each round looks from closer to it.
             share = share / 10 if self._bounds else 1.0
-            centre = self._best if inner.x is None else self._between(self._best, inner.x, share)
+            centre = best if inner.x is None else self._between(best, inner.x, share)
             shifted = translated(problem, centre)
             slack = shifted.problem.offset
             view = shifted.then(recentred(shifted.problem, slack, self._floor(slack, inner.x)))
@@ -87,7 +111,7 @@ class _Search:
         cost = self._problem.cost
         excess, size = (
             float(cost @ (inner - best)),
-            max(abs(float(cost @ best)), 1e-3 * _ZERO_LEVEL),
+            max(self._size(float(cost @ best)), 1e-3 * _ZERO_LEVEL),
         )
         point: Array = best + min(0.5, share * size / max(excess, 1e-300)) * (inner - best)
         return point
@@ -100,33 +124,34 @@ class _Search:
     def _record_bound(self, view: View, x: Array, z: Array) -> None:
         bound = dual_bound(view.problem, x, z)
         if bound.residual <= DUAL_TOLERANCE:
-            origin, z = self._problem.cost @ view.primal(0 * x), view.dual(bound.z)
-            lower = origin - view.cost_unit * (view.problem.offset @ bound.z + bound.slack)
+            origin, point, z = view.primal(0 * x), view.primal(x), view.dual(bound.z)
+            lower = self._problem.cost @ origin
+            lower -= view.cost_unit * (view.problem.offset @ bound.z + bound.slack)
+            # Moving the origin far from the optimum rounds away small constants.
+            lower -= rounding_of_bound(self._problem, z, np.maximum(abs(origin), abs(point)))
             # Where the infimum lies at infinity, the residual tells what ten times x would gain.
-            lower -= 10 * abs((self._problem.adjoint(z) - self._problem.cost) @ view.primal(x))
+            lower -= 10 * abs((self._problem.adjoint(z) - self._problem.cost) @ point)
             self._run.note(f"lower bound {lower:.9g}, dual residual {bound.residual:.2g}")
             self._bounds.append(_Bound(float(lower), z, bound.residual))
 
     def _optimal(self, attempt: int) -> Outcome | None:
-        if self._best is None:
+        if (best := self._best) is None:
             return None
-        value = float(self._problem.cost @ self._best)
+        value = float(self._problem.cost @ best)
+        reason = "the constraints and a dual bound were checked"
         for bound in reversed(self._bounds):
-            width, reason = (
-                abs(value - bound.lower),
-                "the constraints and a dual bound were checked",
-            )
-            if width <= GAP_TOLERANCE * abs(value):
-                gap = width / abs(value) if width else 0.0
-                return Outcome(Status.OPTIMAL, reason, self._best, bound.z, gap, bound.residual)
+            width = max(abs(value - bound.lower), unearned_gain(self._problem, best, bound.z))
+            if width <= GAP_TOLERANCE * self._size(value):
+                gap = width / self._size(value) if width else 0.0
+                return Outcome(Status.OPTIMAL, reason, best, bound.z, gap, bound.residual)
             # Zero has no relative accuracy. One loose constraint can set the scale, so a first
             # look is not enough to call a value zero, and the user's units have a say too.
-            size = max(abs(value), abs(bound.lower))
+            size = max(self._size(value), self._size(bound.lower), width)
             level = _ZERO_LEVEL if attempt else _ZERO_LEVEL * 1e-6
             if size <= 10 * width and size <= level and size * self._unit <= _ZERO_IN_USERS_UNITS:
                 reason += "; the optimum is zero, so the gap is absolute"
                 return Outcome(
-                    Status.OPTIMAL, reason, self._best, bound.z, width * self._unit, bound.residual
+                    Status.OPTIMAL, reason, best, bound.z, width * self._unit, bound.residual
                 )
         return None
 
@@ -134,17 +159,13 @@ class _Search:
         if self._feasibility is None:
             self._feasibility = find_point(self._problem, self._accept, self._run)
             if self._feasibility.x is not None:
-                self._keep(self._feasibility.x)
+                self._points.append(self._feasibility.x)
         return self._feasibility
-
-    def _keep(self, x: Array) -> None:
-        if self._best is None or self._problem.cost @ x < self._problem.cost @ self._best:
-            self._best = x
 
     def _consider(self, x: Array) -> None:
         point = next((point for point in self._candidates(x) if self._admits(point)), None)
         if point is not None:
-            self._keep(point)
+            self._points.append(point)
 
     def _admits(self, x: Array) -> bool:
         return nearly_inside(self._problem, x) and self._accept(x, False)
@@ -160,7 +181,9 @@ class _Search:
         if inner is None:
             return
         roomy = problem.lowest(problem.offset + problem.apply(inner)) > 0
-        for share in 10.0 ** np.arange(-12, 0):
+        cost = float(problem.cost @ first)
+        mostly_cancelled = self._size(cost) < 1e-3 * abs(cost)  # its last digits count then
+        for share in 10.0 ** np.arange(-15 if mostly_cancelled else -12, 0):
             point = first + share * (inner - first)
             if (
                 problem.lowest(problem.offset + problem.apply(point))[roomy & ~problem.strict] >= 0

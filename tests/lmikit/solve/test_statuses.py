@@ -16,8 +16,8 @@ def lyapunov(a):
     return lk.Problem([X > 0, a.T @ X + X @ a < 0])
 
 
-def rotated(a):
-    q = np.linalg.qr(np.random.default_rng(0).standard_normal(a.shape))[0]
+def rotated(a, seed=0):
+    q = np.linalg.qr(np.random.default_rng(seed).standard_normal(a.shape))[0]
     return q @ a @ q.T
 
 
@@ -57,6 +57,13 @@ OPTIMA = {
     "loose constants": (lk.Problem([x * lk.I << np.diag([1, 1e9, 1e9, 1e9])], maximize=x), 1),
     "a loose box": (lk.Problem([x >= 1, x <= 1e10, x >= -1e10], minimize=x), 1),
     "far away": (lk.Problem([x - y <= 1, y <= (1 - 1e-6) * x], maximize=x), 1e6),
+    "a constant that cancels": (lk.Problem([x > 1e9 + 1], minimize=x - 1e9), 1),
+    "the same, maximized": (lk.Problem([x < 1e9 + 1], maximize=x - 1e9), 1),
+    "zero by a constant": (lk.Problem([x > 3], minimize=x - 3), 0),
+    "a miss within the tolerance would pay": (
+        lk.Problem([x * lk.I << np.eye(2) + 1e6 * np.ones((2, 2))], maximize=x),
+        1,
+    ),
     "determinant": (
         lk.Problem([P << rotated(np.diag([1.0, 2.0, 4.0]))], maximize=lk.rootdet(P)),
         2,
@@ -121,6 +128,16 @@ def test_stability_in_wild_units_is_what_the_eigenvalues_say(seed):
     )
 
 
+@pytest.mark.parametrize("seed", range(10, 14))
+@pytest.mark.parametrize("box", [1e19, 1e20])
+def test_a_vast_box_does_not_round_the_constants_out_of_the_bound(seed, box):
+    a = rotated(np.array([[-1e-5, 9, -7], [0, -1.3, 12], [0, 0, -1.5]]), seed)
+    least = np.trace(linalg.solve_continuous_lyapunov(a.T, -np.eye(3)))
+    constraints = [P > 0, a.T @ P + P @ a < -lk.I, P << box * lk.I]
+    result = lk.Problem(constraints, minimize=lk.trace(P)).solve()
+    assert result.status == "inconclusive" or result.value == pytest.approx(least, rel=1e-5)
+
+
 def test_the_certificate_of_infeasibility_is_one():
     a = rotated(np.diag([1.0, -1.0, -2.0]))
     first, second = lyapunov(a).solve().duals.values()
@@ -161,6 +178,14 @@ def test_check_and_certify_see_the_last_bit():
     for value, holds in ((np.nextafter(1, 0), True), (1.0, False), (np.nextafter(1, 2), False)):
         assert problem.check({"x": value}).solved == bool(problem.certify({"x": value})) == holds
     assert lk.Problem([lk.block([[1, x], [x, 1]]) >> 0]).certify({"x": 1.0})
+
+
+def test_a_product_that_cancels_to_rounding_is_no_equation():
+    v, M = lk.parameter("v", (1, 3)), lk.parameter("M", (3, 3))
+    template = lk.Template("confined", [P > 0, v @ (M @ P) == 0])
+    columns = np.outer([0.1, 0.2, -0.3], np.ones(3))
+    assert template.bind(v=np.ones((1, 3)), M=columns).solve().solved
+    assert template.bind(v=[[1, 1, 1 + 1e-6]], M=columns).solve().refuted
 
 
 def test_an_equality_that_holds_only_to_rounding_has_no_proof():
