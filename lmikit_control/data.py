@@ -256,8 +256,14 @@ def _channels(value: Any, name: str) -> Array:
         raise DataError(
             f"{name} must be a matrix with a column per sample, but has shape {np.shape(value)}"
         )
-    if not -1e150 < matrix.min() <= matrix.max() < 1e150:
+    peaks = np.maximum(matrix.max(axis=1), -matrix.min(axis=1))
+    if peaks.max() >= 1e150:
         raise DataError(f"{name} has entries beyond 1e150, whose squares overflow; rescale it")
+    if len(faint := np.flatnonzero((peaks > 0) & (peaks < 1e-120))):
+        raise DataError(
+            f"channel {faint[0] + 1} of {name} stays below 1e-120, where the squares of its "
+            "rounding errors underflow; rescale it, or make it exactly zero"
+        )
     return matrix
 
 

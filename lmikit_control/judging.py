@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 import lmikit as lk
 from lmikit_control.outcome import Design
 from lmikit_control.reasons import shortcoming
+from lmikit_control.robust.elimination import CONFINED
 from lmikit_control.sets.assessment import Assessment
 from lmikit_control.verdict import Verdict
 
@@ -39,6 +42,9 @@ def after_solving(design: Design) -> Design:
 
 
 def _inconsistent(design: Design, assessment: Assessment) -> Design:
+    if assessment.regression.rank_is_doubtful(assessment.data):
+        reason = "the numerics could not decide, as the largest samples drown what the others show"
+        return replace(design, reason=reason)
     return replace(design, verdict=Verdict.INCONSISTENT, reason=assessment.why_inconsistent())
 
 
@@ -65,6 +71,16 @@ def _succeeded(design: Design, result: lk.Result, caveat: str) -> Design:
     )
 
 
+def _gain_may_miss_by_rounding(design: Design) -> bool:
+    """Whether the refutation rests on a given gain that all but avoids the unexcited directions."""
+    formulation, result = design.formulation, design.result
+    assessment, gain = formulation.assessment, formulation.problem.parameters.get("K")
+    if result is None or gain is None or gain.shape != (assessment.data.m, assessment.data.n):
+        return False
+    blamed = any(np.any(dual) for name, dual in result.duals.items() if name.startswith(CONFINED))
+    return blamed and assessment.regression.stays_excited(gain)
+
+
 def _failed(design: Design) -> Design:
     formulation = design.formulation
     systems = formulation.assessment.systems
@@ -77,6 +93,8 @@ def _failed(design: Design) -> Design:
         start = "the theorem's condition, which is only sufficient, failed"
     elif systems.is_blurred:
         start = "the numerics could not decide, as rounding in the data may be what is too large"
+    elif _gain_may_miss_by_rounding(design):
+        start = "the numerics could not decide whether this gain avoids the unexcited directions"
     else:
         analysed = "K" in formulation.parameters
         start = "this gain is not guaranteed" if analysed else "no common certificate exists"

@@ -9,6 +9,7 @@ from lmikit_control.noise.relaxation import Relaxation, Relaxed
 
 # [𝐀 𝐁] = CENTRE + LEFT Υ RIGHT, plus anything along the columns of FREE; FRAME acts on the data.
 CENTRE, LEFT, RIGHT, FREE, FRAME = "Sigma_c", "Sigma_Q", "Sigma_F", "Sigma_V", "Sigma_S"
+CONFINED = "unexcited directions"  # how the names of those constraints begin
 _responses, _excited, _unexcited = lk.dims("responses excited unexcited")
 
 
@@ -76,7 +77,7 @@ def _confined(robust: lk.ForAll, position: int) -> list[lk.Constraint]:
     """Whatever multiplies [A B] must avoid the unexcited directions (`cor:interior`)."""
     free = lk.parameter(FREE, (robust.unknown_shape[1], _unexcited))
     return [
-        (free.T @ channel.H == 0).named(f"unexcited directions {position + 1}.{k + 1}")
+        (free.T @ channel.H == 0).named(f"{CONFINED} {position + 1}.{k + 1}")
         for k, channel in enumerate(robust.channels)
     ]
 

@@ -158,7 +158,7 @@ class ConsistentSet:
         if (
             64 * EPS * regression.condition > 1e-5
             or abs(self._flatness) < 1e3 * _FLAT
-            or self._rank_is_doubtful()
+            or regression.rank_is_doubtful(self.data)
         ):
             return True
         if not self._convex:
@@ -174,20 +174,6 @@ class ConsistentSet:
             np.vstack([data.X, data.U])
         )
         return any(row.max() > 1e6 * np.quantile(row[row > 0], 0.25) for row in sizes if row.any())
-
-    def _rank_is_doubtful(self) -> bool:
-        """The last samples of a diverging run drown the first ones, which may be informative."""
-        if self.regression.rank == len(self.regression.whitening):
-            return False
-        regressors = np.vstack([self.data.X, self.data.U])
-        sizes = abs(
-            regressors / np.maximum(abs(regressors).max(axis=1, keepdims=True), 1e-300)
-        ).max(axis=0)
-        if not sizes.any() or sizes[sizes > 0].min() > 1e-6:
-            return False
-        for axis in (0, 1, 0, 1):
-            regressors /= np.maximum(abs(regressors).max(axis=axis, keepdims=True), 1e-300)
-        return bool(np.linalg.matrix_rank(regressors, rtol=1e-10) > self.regression.rank)
 
     def weakest_direction(self) -> Array:
         """The combination of states and inputs with the worst ratio of signal to noise."""

@@ -12,7 +12,7 @@ import numpy as np
 
 import lmikit as lk
 from lmikit import Array
-from lmikit_control.data import Layout
+from lmikit_control.data import Data, Layout
 
 EPS = float(np.finfo(float).eps)
 
@@ -27,6 +27,7 @@ class Regression:
     residual: Array  # its Gram matrix
     scales: Array  # the norm of each row of the stacked data
     condition: float
+    neglected: float  # the most signal, relative to `scales`, in a direction taken as unexcited
 
     @property
     def excited(self) -> Array:
@@ -60,6 +61,26 @@ class Regression:
             basis[others] -= np.outer(basis[others, pivot], row)
         basis[abs(basis) < 64 * EPS * len(scales) * min(self.condition, 1e3)] = 0
         return (basis / scales).T
+
+    def stays_excited(self, K: Array) -> bool:
+        """Whether u = K x is so near the excited directions that rounding may be the difference."""
+        scales = self.units[len(self.fit) :, None]
+        free, used = self.unexcited() * scales, np.vstack([np.eye(K.shape[1]), K]) / scales
+        sizes = np.outer(np.linalg.norm(free, axis=0), np.linalg.norm(used, axis=0))
+        return bool((abs(free.T @ used) <= max(1e-8, 64 * EPS * self.condition) * sizes).all())
+
+    def rank_is_doubtful(self, data: Data) -> bool:
+        """The last samples of a diverging run drown the first ones, which may be informative."""
+        if self.rank == len(self.whitening):
+            return False
+        regressors = np.vstack([data.X, data.U])
+        peaks = np.maximum(abs(regressors).max(axis=1, keepdims=True), 1e-300)
+        sizes = abs(regressors / peaks).max(axis=0)
+        if not sizes.any() or sizes[sizes > 0].min() > 1e-6:
+            return False
+        for axis in (0, 1, 0, 1):
+            regressors /= np.maximum(abs(regressors).max(axis=axis, keepdims=True), 1e-300)
+        return bool(np.linalg.matrix_rank(regressors, rtol=1e-10) > self.rank)
 
 
 def triangular_factor(matrix: Array) -> Array:
@@ -102,4 +123,5 @@ def regress(chunks: Iterable[Array], layout: Layout, cancelled: Array | None = N
         residual=rest.T @ rest,
         scales=np.concatenate([norms[k:], norms[:k]]),
         condition=float(max(1.0, values[0]) / values[rank - 1]) if rank else 1.0,
+        neglected=float(values[rank:].max(initial=0.0)),
     )

@@ -48,7 +48,7 @@ def set_of(data: Data, regression: Regression, spread: Array, *, exact: bool) ->
     # The factorization is exact for data that are off by `error` in each row, and
     # (r + δ)(r + δ)ᵀ ⪯ (1 + θ) r rᵀ + (1 + 1/θ) δ δᵀ for every θ > 0.
     unit = 4 * EPS * size**0.5
-    error = unit * regression.rounding_scales
+    error = (unit + regression.neglected) * regression.rounding_scales
     magnitude = noise.diagonal()[:p] + regression.residual.diagonal()
     ratios = (error / (np.sqrt(magnitude) + error + 1e-300))[error > 0]
     noisy = ratios[ratios < 1e-4]  # θ suits the rows with real noise, if there are any

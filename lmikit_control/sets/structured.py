@@ -11,7 +11,7 @@ from lmikit import Array
 from lmikit_control.data import Data
 from lmikit_control.noise.parts import Energy, Part, PerSample
 from lmikit_control.noise.relaxation import relaxation_of
-from lmikit_control.sets.regression import Regression
+from lmikit_control.sets.regression import EPS, Regression
 from lmikit_control.sets.single import whitened_spread
 
 _ROUNDS = 40
@@ -124,11 +124,15 @@ def disturbance_factor(
     significant = np.linalg.norm(residual, axis=1) > dust
     if (significant & ~touched.any(axis=0)).any():
         return Factor(inf, inf)
-    factors = [
-        _least_peak(np.linalg.pinv(part.spread[:p][rows]) @ residual[rows], whitened, solve)
-        for part, rows in zip(parts, touched, strict=True)
-        if significant[rows].any()
-    ]
+    terms = abs(data.response) + abs(regression.fit) @ abs(regressors)
+    rounding = (len(regressors) + 2) * EPS * terms.max(axis=1)
+    factors = []
+    for part, rows in zip(parts, touched, strict=True):
+        if significant[rows].any():
+            inverse = np.linalg.pinv(part.spread[:p][rows])
+            least = _least_peak(inverse @ residual[rows], whitened, solve)
+            doubt = float(np.linalg.norm(abs(inverse) @ rounding[rows]))
+            factors.append(Factor(max(0.0, least.low - doubt), least.high))
     return Factor(
         max((f.low for f in factors), default=0.0), max((f.high for f in factors), default=0.0)
     )

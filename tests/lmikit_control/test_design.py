@@ -112,6 +112,14 @@ def test_closed_loop_data_vouch_only_for_their_own_gain():
     assert design.refuted and "do not excite" in design.reason and "valve" in design.reason
 
 
+def test_rounding_does_not_refute_the_gain_that_recorded_the_data():
+    X, K = np.array([[-8.0, 4, -3, 7, -3, 3]]), np.array([[-2.0], [2.0]])
+    recorded, model = lc.StateData(0.5 * X, X, K @ X), lc.noise.disturbance(rms=0.01)
+    verdicts = [lc.stabilize(recorded, model, K=K * (1 + e)).verdict for e in (0, 1e-11, 1e-4)]
+    assert verdicts == ["informative", "inconclusive", "not_informative"]
+    assert lc.stabilize(lc.StateData(1.5 * X, X, K @ X), model, K=K).refuted
+
+
 @pytest.mark.parametrize("question", [lc.h2, lc.hinf])
 def test_data_that_cannot_stabilize_have_no_performance_bound(question):
     assert question(data, noise.scaled(30), C, D).verdict == "not_informative"
@@ -127,6 +135,26 @@ def test_a_diverging_run_is_never_called_uninformative():
         trajectory=True,
     )
     assert lc.stabilize(run, model).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize("bound", [{"rms": 0}, {"rms": 0.3}, {"per_entry": 0.3}])
+def test_a_diverging_run_is_never_called_inconsistent(bound):
+    a, b = np.array([[0, 1], [1.8, 1.1]]), np.ones((2, 1))
+    x, u = np.ones((2, 56)), np.random.default_rng(0).standard_normal((1, 55))
+    for t in range(55):
+        x[:, t + 1] = a @ x[:, t] + b @ u[:, t]
+    for T in range(45, 56):
+        run = lc.StateData.from_trajectory(x[:, : T + 1], u[:, :T])
+        design = lc.stabilize(run, lc.noise.disturbance(**bound))
+        assert design.verdict == "inconclusive" or radius(a + b @ design.K) < 1, (T, design.reason)
+
+
+def test_rounding_of_a_large_offset_does_not_refute_a_bound_that_is_reached():
+    rng, model = np.random.default_rng(1), lc.noise.disturbance(per_entry=1e-3)
+    X, U = 1e7 + rng.standard_normal((3, 80)), rng.standard_normal((2, 80))
+    recorded = lc.StateData(A @ X + B @ U + rng.choice([-1e-3, 1e-3], X.shape), X, U)
+    assert lc.stabilize(recorded, model).verdict != "inconsistent"
+    assert lc.stabilize(recorded, model.scaled(0.99)).verdict == "inconsistent"
 
 
 @pytest.mark.parametrize(("p", "m", "lag"), [(1, 1, 1), (1, 2, 3), (2, 1, 2)])
@@ -235,6 +263,8 @@ def test_python_control_in_and_out():
         (lambda: lc.StateData.from_trajectory(data.X, data.U[:, :30]), "one fewer"),
         (lambda: lc.StateData(data.X_plus, data.X * np.nan, data.U), "X has NaN"),
         (lambda: lc.StateData(data.X_plus, data.X, data.U * 1j), "U has complex"),
+        (lambda: lc.StateData(data.X_plus, data.X * 1e160, data.U), "X has entries beyond"),
+        (lambda: lc.StateData(data.X_plus, data.X, data.U * [[1], [1e-160]]), "channel 2 of U"),
         (lambda: lc.StateData.join(data, lc.StateData([1], [1], [1])), "different sizes"),
         (lambda: lc.IOData.from_trajectory(np.ones(5), np.ones(5), lag=0), "lag"),
         (lambda: lc.stabilize(data, 0.1), "lc.noise.disturbance"),
