@@ -68,7 +68,7 @@ class _Search:
 
     def outcome(self) -> Outcome:
         problem, view, ray_sought = self._problem, View(self._problem), False
-        leniency = share = 1.0
+        leniency, share, cost = 1.0, 1.0, np.inf
         for attempt in range(_ROUNDS):
             answer = self._run(view.problem, "optimum", leniency)
             if answer.claim == Status.INCONCLUSIVE:
@@ -94,8 +94,10 @@ class _Search:
                     )
             best = self._best
             assert best is not None
-            # Once a bound shows where the optimum is, each round looks from closer to it.
-            share = share / 10 if self._bounds else 1.0
+            # Once a bound or a steady cost shows where the optimum is, look from closer to it.
+            previous, cost = cost, float(problem.cost @ best)
+            steady = abs(previous - cost) < 0.1 * abs(cost)
+            share = share / 10 if self._bounds or steady else 1.0
             centre = best if inner.x is None else self._between(best, inner.x, share)
             shifted = translated(problem, centre)
             slack = shifted.problem.offset
