@@ -79,12 +79,14 @@ class _Search:
                 self._consider(x)
                 if answer.z is not None:
                     self._record_bound(view, answer.x, answer.z)
-                    if not self._optimal(attempt) and len(x) <= LARGEST_DENSE_SYSTEM:
+                    if verdict := self._optimal(attempt):
+                        return verdict
+                    if len(x) <= LARGEST_DENSE_SYSTEM:
                         self._record_bound(view, answer.x, corrected(view.problem, answer.z))
             if verdict := self._optimal(attempt):
                 return verdict
             inner = self._interior()
-            if inner.x is None and not self._points:
+            if (best := self._best) is None:
                 return inner
             if not self._bounds and not ray_sought:
                 ray_sought = True
@@ -92,8 +94,6 @@ class _Search:
                     return Outcome(
                         Status.UNBOUNDED, "a feasible point and a ray of descent were checked"
                     )
-            best = self._best
-            assert best is not None
             # Once a bound or a steady cost shows where the optimum is, look from closer to it.
             previous, cost = cost, float(problem.cost @ best)
             steady = abs(previous - cost) < 0.1 * abs(cost)

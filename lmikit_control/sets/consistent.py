@@ -169,10 +169,7 @@ class ConsistentSet:
         if (reach[matters] * regression.condition > 1e-5).any():
             return True
         # The allowance is for the largest samples, and hides what much smaller ones may show.
-        data = self.data
-        sizes = abs(data.response[matters]) + abs(regression.fit[matters]) @ abs(
-            np.vstack([data.X, data.U])
-        )
+        sizes = regression.rounding_terms(self.data)[matters]
         return any(row.max() > 1e6 * np.quantile(row[row > 0], 0.25) for row in sizes if row.any())
 
     def weakest_direction(self) -> Array:

@@ -43,6 +43,10 @@ class Regression:
         """The size of the terms that cancel in each row of the residual."""
         return self.scales[: len(self.fit)] + abs(self.fit) @ self.scales[len(self.fit) :]
 
+    def rounding_terms(self, data: Data) -> Array:
+        """The size of the terms that cancel in each entry of the residual."""
+        return abs(data.response) + abs(self.fit) @ abs(np.vstack([data.X, data.U]))
+
     def frame(self) -> Array:
         """S with [I A B] = [I Υ] S, where Υ has a column for each row of `whitening`."""
         p = len(self.fit)

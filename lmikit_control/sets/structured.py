@@ -124,8 +124,7 @@ def disturbance_factor(
     significant = np.linalg.norm(residual, axis=1) > dust
     if (significant & ~touched.any(axis=0)).any():
         return Factor(inf, inf)
-    terms = abs(data.response) + abs(regression.fit) @ abs(regressors)
-    rounding = (len(regressors) + 2) * EPS * terms.max(axis=1)
+    rounding = (len(regressors) + 2) * EPS * regression.rounding_terms(data).max(axis=1)
     factors = []
     for part, rows in zip(parts, touched, strict=True):
         if significant[rows].any():
